@@ -1,0 +1,78 @@
+# Every target creates the environment it needs. `make help` lists them.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
+JOBS ?= auto
+RUN ?= papermill_runs/tail.yaml
+
+READY := $(VENV)/.ready
+# One BLAS thread per test process; --dist loadfile keeps a notebook's cells in one kernel, in order.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(JOBS) --dist loadfile
+NBVAL := --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg --nbval-cell-timeout 600
+
+.DEFAULT_GOAL := help
+.PHONY: help install report test test-slow test-lowest lint lab notebook notebooks book bench \
+	coverage-study reliability
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s%s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(READY): | $(BIN)/python
+	$(INSTALL) -e ".[dev]"
+	@touch $@
+
+$(READY)-%: | $(READY)
+	$(INSTALL) -e ".[$*]"
+	@touch $@
+
+install: ## Create the environment, or update it after pyproject.toml changes
+	@rm -f $(READY) $(READY)-*
+	@$(MAKE) --no-print-directory $(READY)
+
+report: $(READY) ## Write the hedging report, or that of RUN=papermill_runs/NAME.yaml
+	$(BIN)/rarekit report "$(RUN)"
+
+test: $(READY) ## Tests, doctests, the examples in the docs, and the notebooks under strict nbval
+	$(PYTEST) $(NBVAL) tests rarekit $(wildcard notebooks/*.ipynb) $(ARGS)
+
+test-slow: $(READY) ## The long checks that `make test` leaves out
+	$(PYTEST) -m slow tests $(ARGS)
+
+test-lowest: ## The tests, in a separate environment with each dependency at its lower bound
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
+	build/lowest/bin/uv pip install --quiet --python build/lowest/bin/python \
+		--resolution lowest-direct -e . -r pyproject.toml --extra dev --extra dask
+	@touch build/lowest/.ready
+	@$(MAKE) --no-print-directory test VENV=build/lowest
+
+lint: $(READY) ## Ruff on all code and notebooks, mypy on the package
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)-lab ## Open the notebooks in JupyterLab
+	$(BIN)/jupyter lab notebooks $(ARGS)
+
+notebook: $(READY) ## Execute notebooks/NB.py and store it as NB.ipynb, e.g. NB=01_splitting
+	@test -n "$(NB)" || { echo "Name a notebook: make notebook NB=01_splitting" >&2; exit 2; }
+	$(BIN)/python -m tools.notebooks $(NB)
+
+notebooks: $(READY) ## Execute and store every notebook
+	$(BIN)/python -m tools.notebooks
+
+book: $(READY) ## Render the stored notebooks as linked offline pages in build/book
+	$(BIN)/python -m tools.book
+
+bench: $(READY)-bench ## Speed beside the peers
+	$(BIN)/python -m benchmarks $(ARGS)
+
+coverage-study: $(READY) ## How often the 95% intervals hold the true answer
+	$(BIN)/python -m studies.coverage $(ARGS)
+
+reliability: $(READY) ## Default settings on the reliability problems in FILE=problems.json
+	$(BIN)/python -m studies.reliability $(FILE) $(ARGS)
