@@ -1,0 +1,21 @@
+"""What every estimator shares: seeding, stopping, workers, progress and error bars. Internal."""
+
+from rarekit.core import checks
+from rarekit.core.estimate import Estimate, EstimateWarning
+from rarekit.core.figure import Figure
+from rarekit.core.options import Options, estimator
+from rarekit.core.run import Run
+from rarekit.core.stream import Stream
+from rarekit.core.tally import Tally
+
+__all__ = [
+    "Estimate",
+    "EstimateWarning",
+    "Figure",
+    "Options",
+    "Run",
+    "Stream",
+    "Tally",
+    "checks",
+    "estimator",
+]

@@ -1,0 +1,144 @@
+"""Do the 95% intervals cover? Run every case over many seeds, and print a Markdown table.
+
+Finished runs are kept in --out, so a stopped study resumes. Delete that folder, or pass --fresh,
+after changing an estimator.
+"""
+
+import argparse
+import importlib
+import json
+import math
+import pkgutil
+import re
+import sys
+import time
+import warnings
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import rarekit as rk
+from studies import cases
+
+LOWEST, HIGHEST = 0.92, 0.985
+HEADER = (
+    "| problem | rtol | runs | covered | bias | claimed / true error | misses warned of "
+    "| worst silent miss | |\n|---|---:|---:|---:|---:|---:|---:|---:|---|"
+)
+
+
+def load(only=()):
+    """{subject: cases}, for all subjects or those named."""
+    subjects = only or sorted(module.name for module in pkgutil.iter_modules(cases.__path__))
+    return {name: importlib.import_module(f"studies.cases.{name}").CASES for name in subjects}
+
+
+def observe(case, seed, loose):
+    """One run of a case, as a record. Each case and precision has seeds of its own."""
+    rng = np.random.default_rng([zlib.crc32(case.name.encode()), int(loose), seed])
+    start = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rk.EstimateWarning)
+        result = case.run(rng=rng, workers=1, **({"rtol": case.loose} if loose else {}))
+    low, high = result.ci()
+    return {
+        "value": result.value,
+        "stderr": result.stderr,
+        "low": low,
+        "high": high,
+        "warned": bool(result.warnings),
+        "seconds": time.process_time() - start,
+    }
+
+
+def summarise(case, records):
+    """Coverage, bias, the honesty of the error, and whether they meet the target."""
+    value, stderr, low, high, warned = (
+        np.array([record[key] for record in records])
+        for key in ("value", "stderr", "low", "high", "warned")
+    )
+    # The reference's own error widens each side of the interval in quadrature.
+    slack = 1.96 * case.truth_stderr + 1e-12 * abs(case.truth)
+    error = value - case.truth
+    missed = np.abs(error) > np.hypot(np.where(error > 0, value - low, high - value), slack)
+    distance = np.abs(error) / np.hypot(stderr, max(case.truth_stderr, 1e-12 * abs(case.truth)))
+    runs, covered = len(records), int((~missed).sum())
+    too_low = stats.binom.cdf(covered, runs, LOWEST) < 0.025
+    too_high = stats.binom.sf(covered - 1, runs, HIGHEST) < 0.025 and not case.discrete
+    worst = float(distance[missed & ~warned].max(initial=0))
+    relative, claimed = error / case.truth, stderr / case.truth
+    true_error = math.sqrt(np.mean(relative**2))
+    return {
+        "runs": runs,
+        "coverage": covered / runs,
+        "bias": float(relative.mean()),
+        "bias_stderr": float(relative.std() / math.sqrt(runs)),
+        "ratio": math.sqrt(np.mean(claimed**2)) / true_error if true_error else math.nan,
+        "misses": int(missed.sum()),
+        "warned_misses": int((missed & warned).sum()),
+        "warned": int(warned.sum()),
+        "worst": worst,
+        "passed": not (too_low or too_high or worst > 5),
+    }
+
+
+def table_row(name, rtol, summary):
+    s = summary
+    return (
+        f"| {name} | {rtol:g} | {s['runs']} | {s['coverage']:.1%} "
+        f"| {s['bias']:+.2%} ± {s['bias_stderr']:.2%} | {s['ratio']:.2f} "
+        f"| {s['warned_misses']} of {s['misses']} | {s['worst']:.1f} "
+        f"| {'' if s['passed'] else '**off target**'} |"
+    )
+
+
+def _study(job):
+    subject, index, loose, seeds, out, fresh = job
+    case = load([subject])[subject][index]
+    slug = re.sub(r"\W+", "-", case.name).strip("-")
+    path = out / f"{subject}-{slug}-{'loose' if loose else 'default'}.jsonl"
+    # The piece after the last newline is empty, or a record cut short.
+    lines = path.read_text().split("\n")[:-1] if path.exists() and not fresh else []
+    path.write_text("".join(line + "\n" for line in lines))
+    records = [json.loads(line) for line in lines]
+    with path.open("a", buffering=1) as file:
+        for seed in range(len(records), seeds):
+            records.append(observe(case, seed, loose))
+            file.write(json.dumps(records[-1]) + "\n")
+    seconds = sum(record["seconds"] for record in records[:seeds])
+    name = f"{subject}: {case.name}"
+    return name, case.loose if loose else 0.02, summarise(case, records[:seeds]), seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", default=(), metavar="SUBJECT")
+    parser.add_argument("--match", default="", help="a regular expression for case names")
+    parser.add_argument("--seeds", nargs=2, type=int, default=(400, 100), metavar="N")
+    parser.add_argument("--out", type=Path, default=Path("out/coverage"))
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--fresh", action="store_true", help="discard these cases' earlier runs")
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    jobs = [
+        (subject, index, loose, seeds, args.out, args.fresh)
+        for subject, listed in load(args.only).items()
+        for index, case in enumerate(listed)
+        for loose, seeds in zip((True, False), args.seeds)
+        if seeds and re.search(args.match, case.name)
+    ]
+    print(HEADER)
+    passed = True
+    with ProcessPoolExecutor(args.processes) as pool:
+        for name, rtol, summary, seconds in pool.map(_study, jobs):
+            print(table_row(name, rtol, summary), flush=True)
+            print(f"  {seconds:.0f} CPU seconds; {summary['warned']} warned", file=sys.stderr)
+            passed &= summary["passed"]
+    sys.exit(0 if passed else 1)
+
+
+if __name__ == "__main__":
+    main()
