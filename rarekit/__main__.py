@@ -1,0 +1,3 @@
+from rarekit.cli import main
+
+main(prog_name="rarekit")

@@ -1,0 +1,130 @@
+"""From an executed notebook to a report's files."""
+
+import base64
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode
+
+from rarekit.reports import blocks, render, results
+from rarekit.reports.blocks import Html, element
+from rarekit.reports.formatting import number, plain
+from rarekit.reports.page import KEY
+from rarekit.reports.template import Template
+
+PAGE, NOTEBOOK = "report.html", "report.ipynb"
+_PYTHON_WARNING = re.compile(r"^.*?:\d+: (\w*Warning): (.*)$", re.MULTILINE)
+_FOR_DEVELOPERS = re.compile("Deprecation|Future|Tqdm|Numba|Resource")
+
+
+def preamble(template: Template, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "format": results.FORMAT,
+        "template": template.name,
+        "template_sha256": template.sha256,
+        "title": template.name,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "parameters": dict(parameters),
+        "seed": parameters.get("seed"),
+        "versions": results.versions(),
+    }
+
+
+def assemble(
+    template: Template,
+    notebook: NotebookNode,
+    parameters: Mapping[str, Any],
+    inputs: list[dict[str, Any]],
+) -> dict[str, bytes]:
+    found = preamble(template, parameters)
+    found |= {"seconds": round(notebook.metadata.papermill.duration, 1), "inputs": list(inputs)}
+    found |= {"warnings": [], "headline": [], "estimates": {}, "values": {}}
+    body: list[Html] = []
+    files: dict[str, bytes] = {}
+    issued: list[str] = []
+    after_title = after_headline = 0
+    for cell in notebook.cells:
+        hidden = {"check", "notes"} & set(cell.metadata.get("tags", ()))
+        if cell.cell_type == "markdown" and not hidden:
+            body.append(render.markdown(cell.source, template.path.parent, cell.get("attachments")))
+            if not after_title and (heading := re.match(r"\s*# +(.+)", cell.source)):
+                found["title"], after_title = heading[1], len(body)
+        for item in cell.get("outputs", ()):
+            if item.get("name") == "stderr":
+                matches = _PYTHON_WARNING.findall(item.text)
+                issued += [text for kind, text in matches if not _FOR_DEVELOPERS.search(kind)]
+            record = item.get("metadata", {}).pop(KEY, {})
+            if not record.get("hidden"):
+                body.append(render.output(item))
+            if "title" in record:
+                found["title"], after_title = record["title"], len(body)
+            if "headline" in record:
+                after_headline = after_headline or len(body)
+            for key in ("warnings", "headline", "inputs"):
+                found[key] += record.get(key, [])
+            for key in ("estimates", "values"):
+                found[key] |= record.get(key, {})
+            files |= {k: base64.b64decode(v) for k, v in record.get("files", {}).items()}
+
+    found["warnings"] = _warnings(found, issued)
+    found["inputs"] = list({one["path"]: one for one in found["inputs"]}.values())
+    found["files"] = [PAGE, NOTEBOOK, *files]
+    if found["warnings"] or after_headline:
+        body.insert(after_headline or after_title, blocks.warnings(found["warnings"]))
+    if not after_title:
+        body.insert(0, blocks.header(found["title"]))
+    return {
+        **files,
+        NOTEBOOK: nbformat.writes(notebook).encode(errors="replace"),
+        PAGE: render.document(found["title"], [*body, provenance(found)]),
+        results.NAME: results.dumps(found),
+    }
+
+
+def _warnings(found: Mapping[str, Any], issued: list[str]) -> list[str]:
+    """Each message once, after the labels of the estimates that carry it."""
+    labels: dict[str, list[str]] = {message: [] for message in found["warnings"]}
+    for entry in found["estimates"].values():
+        for message in entry.get("warnings", ()):
+            labels.setdefault(message, []).append(entry["label"])
+    for message in issued:  # stderr holds only the first line of each
+        if not any(message.strip() in known for known in labels):
+            labels[message] = []
+
+    def named(message: str, names: list[str]) -> str:
+        who = "; ".join(names) if len(names) < 4 else f"{names[0]} and {len(names) - 1} more"
+        return f"{who}: {message}" if names else message
+
+    return [named(message, names) for message, names in labels.items()]
+
+
+def shorten(value: Any, inputs: list[dict[str, Any]]) -> str:
+    """A parameter as text, with files by name: a page is passed on, and paths are private."""
+    text = plain(value)
+    for one in inputs:
+        text = text.replace(one["path"], Path(one["path"]).name)
+    return text
+
+
+def provenance(found: Mapping[str, Any]) -> Html:
+    inputs = found["inputs"]
+    given = {name: shorten(value, inputs) for name, value in found["parameters"].items()}
+    made = {
+        "template": found["template"],
+        "made": f"{found['created'][:16].replace('T', ' ')} UTC, in {number(found['seconds'])} s",
+        "versions": ", ".join(f"{name} {version}" for name, version in found["versions"].items()),
+    }
+    hashes = [
+        blocks.facts({one["name"]: element("code", f"SHA-256 {one['sha256']}")}) for one in inputs
+    ]
+    return element(
+        "footer",
+        element("h2", "Inputs, seed and versions"),
+        element("div", blocks.facts(given), css="parameters"),
+        *hashes,
+        blocks.facts(made),
+    )

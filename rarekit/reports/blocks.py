@@ -1,0 +1,119 @@
+"""The pieces of a page, as HTML. Arguments are plain text unless wrapped in `Html`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape as attribute
+from typing import Any
+
+from rarekit.reports.formatting import describe, escape
+
+
+class Html(str):
+    """Markup that needs no escaping."""
+
+
+def _safe(content: Any) -> str:
+    return content if isinstance(content, Html) else escape(content)
+
+
+def element(tag: str, *content: Any, css: str = "", **attributes: str) -> Html:
+    named = {"class": css, **attributes}
+    opening = "".join(f' {name}="{attribute(value)}"' for name, value in named.items() if value)
+    return Html(f"<{tag}{opening}>{''.join(map(_safe, content))}</{tag}>")
+
+
+def header(title: str, subtitle: str = "") -> Html:
+    lead = element("p", subtitle, css="subtitle") if subtitle else ""
+    return element("header", element("h1", title), lead)
+
+
+def _unit(entry: Mapping[str, Any]) -> str:
+    unit = entry.get("unit", "")
+    return "" if unit == "%" else unit
+
+
+def cards(entries: Iterable[Mapping[str, Any]]) -> Html:
+    def card(entry: Mapping[str, Any]) -> Html:
+        value, interval, error = describe(entry)
+        unit = element("span", f" {_unit(entry)}", css="unit") if _unit(entry) else ""
+        ranged = element("span", "95% interval ", element("b", interval))
+        lines = [
+            ranged if " to " in interval else interval,
+            f"relative error {error}" if error else "",
+            entry.get("note", ""),
+        ]
+        return element(
+            "div",
+            element("div", entry["label"], css="label"),
+            element("div", value, unit, css="value"),
+            *(element("div", line, css="detail") for line in lines if line),
+            element("div", "see the warnings", css="flag") if entry.get("warnings") else "",
+            css="card doubtful" if entry.get("warnings") else "card",
+        )
+
+    return element("div", *map(card, entries), css="cards")
+
+
+def estimate_cell(entry: Mapping[str, Any]) -> Html:
+    value, interval, _ = describe(entry)
+    return element("span", value, _flag(entry), element("small", interval) if interval else "")
+
+
+def _flag(entry: Mapping[str, Any]) -> str:
+    doubtful = entry.get("warnings")
+    return element("span", " (!)", css="flag", title="See the warnings") if doubtful else ""
+
+
+def titled(entry: Mapping[str, Any]) -> str:
+    return entry["label"] + (f" ({_unit(entry)})" if _unit(entry) else "")
+
+
+def estimate_table(entries: Sequence[Mapping[str, Any]], caption: str = "") -> Html:
+    rows = []
+    for entry in entries:
+        value, interval, error = describe(entry)
+        note = element("small", entry["note"]) if entry.get("note") else ""
+        name = element("span", titled(entry), note)
+        rows.append([name, element("b", value, _flag(entry)), interval, error])
+    heads = ["", "Estimate", "95% interval", "Relative error"]
+    return table(heads, rows, numeric=[False, True, True, True], caption=caption, css="estimates")
+
+
+def table(
+    heads: Sequence[Any],
+    rows: Iterable[Sequence[Any]],
+    numeric: Sequence[bool],
+    caption: str = "",
+    css: str = "",
+) -> Html:
+    def line(tag: str, cells: Sequence[Any]) -> Html:
+        pairs = zip(cells, numeric, strict=True)
+        return element("tr", *(element(tag, c, css="number" if n else "") for c, n in pairs))
+
+    grid = element(
+        "table",
+        element("thead", line("th", heads)),
+        element("tbody", *(line("td", row) for row in rows)),
+        css=css,
+    )
+    return captioned(element("div", grid, css="scroll"), caption)
+
+
+def captioned(content: Html, caption: str) -> Html:
+    return element("figure", content, element("figcaption", caption) if caption else "")
+
+
+def image(data: str, description: str, mime: str = "image/png") -> Html:
+    return Html(f'<img src="data:{mime};base64,{attribute(data)}" alt="{attribute(description)}">')
+
+
+def facts(pairs: Mapping[str, Any]) -> Html:
+    items = (part for k, v in pairs.items() for part in (element("dt", k), element("dd", v)))
+    return element("dl", *items)
+
+
+def warnings(messages: Sequence[str]) -> Html:
+    if not messages:
+        return element("p", "No warnings.", css="all-clear")
+    title = "Warning" if len(messages) == 1 else f"{len(messages)} warnings"
+    items = element("ul", *(element("li", message) for message in messages))
+    return element("aside", element("strong", title), items, css="warnings", role="alert")

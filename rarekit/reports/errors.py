@@ -1,0 +1,9 @@
+"""The error of a report that started and did not finish."""
+
+
+class ReportError(RuntimeError):
+    """A run failed. `details` holds the kernel's traceback, if there is one."""
+
+    def __init__(self, message: str, details: str = "") -> None:
+        super().__init__(message)
+        self.details = details

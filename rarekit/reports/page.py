@@ -1,0 +1,238 @@
+"""What a template calls to build its page.
+
+Each function displays a block, so a template also works opened in Jupyter. What belongs in
+``results.json`` travels in the metadata of that output. All text is shown as typed, except the
+first argument of `markdown`.
+"""
+
+import base64
+import io
+import os
+import re
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cache
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from rarekit.reports import blocks, spreadsheets
+from rarekit.reports.blocks import Html, element
+from rarekit.reports.formatting import MISSING, escape_markdown, label, number, plain
+from rarekit.reports.results import fingerprint, flat, is_estimate, jsonable
+
+__all__ = [
+    "Answer",
+    "estimates",
+    "facts",
+    "figure",
+    "headline",
+    "input_file",
+    "label",
+    "markdown",
+    "number",
+    "record",
+    "section",
+    "spreadsheet",
+    "table",
+    "text",
+    "title",
+    "warn",
+    "workers",
+]
+
+KEY = "rarekit"
+WORKERS_VARIABLE = "RAREKIT_REPORT_WORKERS"
+_SPREADSHEET_TYPES = {
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A figure to show, and to record in ``results.json`` under `name`.
+
+    `value` is an Estimate, or a number or text that has no error bar. `unit` follows the value;
+    with ``"%"`` a fraction is shown as a percentage. `note` is a line in small type.
+    """
+
+    name: str
+    label: str
+    value: Any
+    unit: str = ""
+    note: str = ""
+
+
+def _entry(answer: Answer) -> dict[str, Any]:
+    value = jsonable(answer.value if is_estimate(answer.value) else {"value": answer.value})
+    return {"label": answer.label, "unit": answer.unit, "note": answer.note, **value}
+
+
+def _show(content: str, mime: str = "text/html", **record: Any) -> None:
+    from IPython.display import display
+
+    display({mime: str(content)}, raw=True, metadata={KEY: jsonable(record)})
+
+
+def title(text: str, subtitle: str = "") -> None:
+    """Start the page, and set the style of the figures that follow."""
+    _show(blocks.header(text, subtitle), title=text, subtitle=subtitle)
+    use_figure_style()
+
+
+def use_figure_style() -> None:
+    import matplotlib as mpl
+
+    from rarekit.plot.style import use_style
+
+    use_style()
+    mpl.rcParams["figure.figsize"] = (7.2, 3.7)
+
+
+def headline(*answers: Answer) -> None:
+    """The main answers, as large cards. The report's warnings are placed right below.
+
+    A sweep compares these across its runs.
+    """
+    entries = {answer.name: _entry(answer) for answer in answers}
+    _show(blocks.cards(entries.values()), estimates=entries, headline=list(entries))
+
+
+def estimates(*answers: Answer, caption: str = "") -> None:
+    """Further answers, as a table with their intervals and relative errors."""
+    entries = {answer.name: _entry(answer) for answer in answers}
+    _show(blocks.estimate_table(list(entries.values()), caption), estimates=entries)
+
+
+def section(text: str) -> None:
+    """A heading. Unlike a Markdown cell, it can depend on the parameters."""
+    _show(element("h2", text))
+
+
+def text(text: str) -> None:
+    """A paragraph of plain text."""
+    _show(element("p", text))
+
+
+def markdown(source: str, /, **values: Any) -> None:
+    """Markdown with ``$maths$``. Each ``{name}`` in `values` is filled in as plain text."""
+    filled = re.sub(
+        r"\{(\w+)\}", lambda m: escape_markdown(values[m[1]]) if m[1] in values else m[0], source
+    )
+    _show(filled, "text/markdown")
+
+
+def facts(pairs: Mapping[str, Any]) -> None:
+    """A two-column list of names and values."""
+    _show(blocks.facts({name: plain(jsonable(value)) for name, value in pairs.items()}))
+
+
+def warn(message: str) -> None:
+    """Add to the warnings at the top. Those of Estimates get there by themselves."""
+    _show(blocks.warnings([message]), warnings=[message], hidden=True)
+
+
+def record(name: str, value: Any) -> None:
+    """Put `value` in ``results.json`` without showing it.
+
+    An Estimate goes under ``estimates``. Anything else goes under ``values``: numbers, arrays,
+    DataFrames, and lists or dicts of these and of Estimates.
+    """
+    if is_estimate(value):
+        _show("", estimates={name: _entry(Answer(name, name, value))}, hidden=True)
+    else:
+        _show("", values={name: value}, hidden=True)
+
+
+def input_file(path: str | os.PathLike[str]) -> None:
+    """Record the hash of a file that no `File` or `Code` parameter names."""
+    _show("", inputs=[fingerprint(Path(path).resolve())], hidden=True)
+
+
+def table(
+    rows: Any,
+    caption: str = "",
+    *,
+    formats: Mapping[Any, str | Callable[[Any], str]] | None = None,
+    max_rows: int = 200,
+) -> None:
+    """A DataFrame or a list of dicts. A cell that holds an Estimate shows its interval.
+
+    `formats` maps a column to a format such as ``",.0f"`` or ``".2%"``, or to a function. In a
+    column of Estimates, ``"%"`` shows percentages.
+    """
+    import pandas as pd
+
+    frame, styles = flat(rows), formats or {}
+    if len(frame) > max_rows:
+        caption = f"{caption} First {max_rows:,} of {len(frame):,} rows.".strip()
+    cells = frame.head(max_rows).astype(object).to_numpy()
+    doubts: list[str] = []
+
+    def show(value: Any, style: Any) -> str:
+        if is_estimate(value):
+            doubts.extend(value.warnings)
+            return blocks.estimate_cell({**jsonable(value), "unit": "%" if style == "%" else ""})
+        if pd.isna(value) is True:
+            return MISSING
+        if callable(style):
+            return style(value)
+        if not _is_number(value):
+            return plain(value)
+        return format(value, style).replace("-", "−") if style else number(value)
+
+    body = [[show(x, styles.get(name)) for x, name in zip(row, frame.columns)] for row in cells]
+    numeric = [any(map(_is_number, column)) for column in cells.T]
+    _show(blocks.table(list(frame.columns), body, numeric, caption), warnings=doubts)
+
+
+def _is_number(value: Any) -> bool:
+    return is_estimate(value) or (isinstance(value, Real) and not isinstance(value, bool))
+
+
+def figure(figure: Any, caption: str = "") -> None:
+    """A Matplotlib figure, or the figure of the axes given. It is closed afterwards."""
+    _show(figure_block(figure, caption))
+
+
+def figure_block(figure: Any, caption: str) -> Html:
+    import matplotlib.pyplot as plt
+    import numpy as np
+
+    whole = np.ravel(figure)[0].figure
+    png = io.BytesIO()
+    whole.savefig(png, format="png", dpi=180, bbox_inches="tight", facecolor="white")
+    plt.close(whole)
+    data = base64.b64encode(png.getvalue()).decode()
+    return blocks.captioned(blocks.image(data, caption), caption)
+
+
+def spreadsheet(name: str, rows: Any, description: str = "") -> None:
+    """Write ``name`` (.xlsx or .csv) beside the page, and embed it in the page for download.
+
+    `rows` is a DataFrame or a list of dicts; for several sheets, a dict of these by sheet name.
+    """
+    match = re.fullmatch(r"(\w[\w .-]*)\.(xlsx|csv)", name)
+    if not match:
+        raise ValueError(f"name must be a file name ending in .xlsx or .csv; got {name!r}.")
+    if match[2] == "csv":
+        data = spreadsheets.to_csv(rows)
+    else:
+        data = spreadsheets.to_xlsx(rows if isinstance(rows, Mapping) else {match[1]: rows})
+    encoded = base64.b64encode(data).decode()
+    address = f"data:{_SPREADSHEET_TYPES[match[2]]};base64,{encoded}"
+    link = element("a", name, href=address, download=name)
+    _show(element("p", link, f" {description}", css="download"), files={name: encoded})
+
+
+@cache
+def workers() -> int | Executor | None:
+    """What to pass to estimators as ``workers=``: follows ``--workers`` and ``--scheduler``."""
+    setting = os.environ.get(WORKERS_VARIABLE, "")
+    if not setting or setting.isdigit():
+        return int(setting) if setting else None
+    from rarekit.reports.cluster import connect
+
+    return connect(setting).get_executor(pure=False)

@@ -1,0 +1,121 @@
+"""From a run file or a template name to the checked runs it asks for. No kernel starts here."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rarekit.reports import kinds, template, yaml_text
+from rarekit.reports.template import Given, Template
+
+MAX_RUNS = 500
+RUN_FILE_SUFFIXES = (".yaml", ".yml", ".json")
+_KEYS = ("template", "parameters", "sweep", "out")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One execution of the template; `varied` holds its values of the swept parameters."""
+
+    parameters: dict[str, Any]
+    inputs: list[Path]
+    varied: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    template: Template
+    jobs: list[Job]
+    folder: Path  # where kernels start
+    out: Path
+
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.jobs[0].varied)
+
+
+def make_plan(
+    source: str, parameters: Mapping[str, Any], sweep: Mapping[str, Any], out: Path | None
+) -> Plan:
+    """`parameters` and `sweep` override those of a run file."""
+    here = folder = Path.cwd()
+    settings: dict[str, Any] = {"template": source}
+    name = Path(source).stem
+    if source.lower().endswith(RUN_FILE_SUFFIXES):
+        try:
+            path = kinds.locate(source, here)
+        except kinds.Mismatch as hint:
+            raise ValueError(f"Cannot open the run file {source!r}.{hint}") from None
+        settings, folder = _read_run_file(path), path.parent
+    chosen = template.find(str(settings["template"]), folder)
+
+    if both := parameters.keys() & sweep.keys():
+        raise ValueError(f"{both.pop()!r} is both set and swept; give it once.")
+    axes = _axes(settings.get("sweep") or {}, folder, skip={*parameters, *sweep})
+    axes += _axes(sweep, here, skip=set())
+    if (count := math.prod(map(len, axes))) > MAX_RUNS:
+        raise ValueError(f"The sweep has {count:,} runs; the limit is {MAX_RUNS}.")
+
+    from_file = [Given(k, v, folder) for k, v in (settings.get("parameters") or {}).items()]
+    overrides = [Given(key, value, here) for key, value in parameters.items()]
+    jobs = []
+    for combination in itertools.product(*axes):
+        swept = list(itertools.chain(*combination))
+        # A whole mapping goes in before the entries that amend it.
+        later = sorted(swept + overrides, key=lambda item: "." in item.name)
+        values, inputs = chosen.bind(from_file + later)
+        names = dict.fromkeys(item.name for axis in axes for step in axis for item in step)
+        jobs.append(Job(values, inputs, {name: _look_up(values, name) for name in names}))
+    for job in jobs:
+        chosen.check(job.parameters)
+
+    if out is None:
+        out = folder / Path(settings.get("out") or f"out/{name}").expanduser()
+    return Plan(chosen, jobs, folder if chosen.built_in else chosen.path.parent, out.absolute())
+
+
+def _look_up(values: dict[str, Any], name: str) -> Any:
+    whole, dot, key = name.partition(".")
+    return (values.get(whole) or {}).get(key) if dot else values.get(whole)
+
+
+def _read_run_file(path: Path) -> dict[str, Any]:
+    settings = yaml_text.read(path)
+    if not isinstance(settings, dict):
+        raise ValueError(f"{path} must hold lines such as 'template: tail' and 'parameters:'.")
+    for key in settings:
+        if key not in _KEYS:
+            raise ValueError(f"{path}: {kinds.unknown('key', key, _KEYS)}")
+    settings = {key: value for key, value in settings.items() if value not in ("", "null", "~")}
+    if not isinstance(settings.get("template"), str):
+        choices = ", ".join(template.built_in_names())
+        raise ValueError(f"{path} needs a line 'template: NAME', with {choices} or a notebook.")
+    if not isinstance(settings.get("parameters", {}), dict):
+        raise ValueError(f"{path}: 'parameters' must be indented lines of 'name: value'.")
+    if not isinstance(settings.get("out", ""), str):
+        raise ValueError(f"{path}: 'out' must be the path of a folder.")
+    return settings
+
+
+def _axes(sweep: Any, folder: Path, skip: set[str]) -> list[list[list[Given]]]:
+    """Each axis is a list of steps, and each step sets one or more parameters."""
+    if isinstance(sweep, list) and all(isinstance(step, dict) and step for step in sweep):
+        steps = [[Given(k, v, folder) for k, v in one.items() if k not in skip] for one in sweep]
+        return [steps] if any(steps) else []
+    if not isinstance(sweep, Mapping):
+        raise ValueError(
+            "'sweep' must map each parameter to a list of values, or be a list of runs that "
+            f"each set some parameters; got {sweep!r}."
+        )
+    axes = []
+    for name, values in sweep.items():
+        if isinstance(values, yaml_text.Bare):
+            text = values if values.lstrip().startswith("[") else f"[{values}]"
+            values = yaml_text.parse(text, f"The sweep over {name!r}")
+        if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+            raise ValueError(f"The sweep over {name!r} needs a list of values; got {values!r}.")
+        if name not in skip:
+            axes.append([[Given(name, value, folder)] for value in values])
+    return axes

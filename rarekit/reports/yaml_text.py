@@ -1,0 +1,69 @@
+"""YAML read without guessing types.
+
+YAML's own rules make ``1e-6`` text, ``no`` a flag and ``010`` eight. Here unquoted scalars stay
+text until the parameter's declared type says what they are.
+"""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+MAX_BYTES = 1_000_000
+_MARKS = (  # UTF-32 first: its mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Bare(str):
+    """An unquoted scalar, from a run file or the command line."""
+
+
+def read(path: Path) -> Any:
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"{path} is larger than {MAX_BYTES:,} bytes, the limit for a run file.")
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.")
+    return parse(text, str(path))
+
+
+def parse(text: str, source: str) -> Any:
+    """Dicts, lists, quoted text as `str` and all other scalars as `Bare`."""
+    try:
+        return _build(yaml.compose(str(text), Loader=yaml.BaseLoader), source)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        where = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        raise ValueError(f"{source}{where}: not valid YAML: {error.problem}.{hint}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"{source}: not valid YAML: {str(error).splitlines()[0]}.") from None
+
+
+def _build(node: yaml.Node | None, source: str) -> Any:
+    if isinstance(node, yaml.ScalarNode):
+        return node.value if node.style else Bare(node.value)
+    if isinstance(node, yaml.SequenceNode):
+        return [_build(item, source) for item in node.value]
+    if node is None:
+        return None
+    mapping = {}
+    for key, value in node.value:
+        where = f"{source}, line {key.start_mark.line + 1}"
+        if not isinstance(key, yaml.ScalarNode):
+            raise ValueError(f"{where}: a name must be plain text.")
+        if key.value in mapping:
+            raise ValueError(f"{where}: {key.value!r} is given twice.")
+        mapping[key.value] = _build(value, source)
+    return mapping
