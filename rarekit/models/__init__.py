@@ -4,5 +4,6 @@ from rarekit.models.basket import Basket
 from rarekit.models.firms import Firms
 from rarekit.models.hedging import Hedging
 from rarekit.models.sabr import FractionalSABR
+from rarekit.models.wings import Smile, smile
 
-__all__ = ["Basket", "Firms", "FractionalSABR", "Hedging"]
+__all__ = ["Basket", "Firms", "FractionalSABR", "Hedging", "Smile", "smile"]

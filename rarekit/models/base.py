@@ -23,6 +23,10 @@ class Model(Problem):
         """The arguments that rebuild this model: ``Hedging(**{**model.parameters, "spot": 9})``."""
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
+    def paths(self, x: ArrayLike) -> dict[str, np.ndarray]:
+        """``time``, and what happens over it for each row of ``x``, by name."""
+        raise NotImplementedError
+
     def __setattr__(self, name: str, value: Any) -> None:
         # Dimensions and factorisations are derived from the parameters, and would go stale.
         if name in self.__dict__ and name in inspect.signature(type(self)).parameters:

@@ -70,6 +70,7 @@ class FractionalSABR(Model):
         self._log_median = math.log(self.vol) - self.vol_of_vol**2 / 2 * self._time ** (
             2 * self.hurst
         )
+        self._log_step = self._log_median[:-1] + math.log(self.maturity / self.steps) / 2
         self._factor = self.vol_of_vol * fractional_factor(self._time, self.hurst, self.leverage)
         super().__init__(2 * self.steps)
 
@@ -88,8 +89,7 @@ class FractionalSABR(Model):
 
     def _integrals(self, factor: np.ndarray, z: np.ndarray) -> np.ndarray:
         """The sums of sigma dZ and of sigma^2 dt, where log sigma varies as ``factor @ z``."""
-        centre = self._log_median[:-1] + math.log(self.maturity / self.steps) / 2
-        return _sums(centre, factor[:-1] @ z, z)
+        return _sums(self._log_step, factor[:-1] @ z, z)
 
 
 def fractional_factor(time: np.ndarray, hurst: float, leverage: float) -> np.ndarray:

@@ -11,7 +11,7 @@ _FIGURES = {
     "diffusion": (),
     "levy": (),
     "market": (),
-    "models": (),
+    "models": ("paths", "wing"),
     "nested": (),
     "splitting": ("levels", "tail_curve"),
     "tails": (),
