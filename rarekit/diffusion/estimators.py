@@ -1,0 +1,215 @@
+"""Expectations over the paths that touch barriers, and a look at such paths."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from rarekit.core import Estimate, Figure, Options, Run, Stream, Tally, checks, estimator
+from rarekit.diffusion import drifts
+from rarekit.diffusion.grid import FEWEST_STEPS, build_grid
+from rarekit.diffusion.processes import Process
+from rarekit.diffusion.steering import Guide, steer
+from rarekit.diffusion.target import Target, locate
+from rarekit.diffusion.walk import END, LOG_WEIGHT, MAXIMUM, MINIMUM, SIGN, Task, walk
+
+_METHODS = ("auto", "steering", *drifts.METHODS)
+_MOST_STEPS = 500_000
+_STEPS_PER_BLOCK = 100_000
+_NO_TRACE = np.empty((0, 0, 2))
+
+
+@estimator
+def extremes(
+    process: Process,
+    horizon: float,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    payoff: Callable[..., Any] | None = None,
+    method: str = "auto",
+    **options: Unpack[Options],
+) -> Estimate:
+    """E[payoff; max S > above, min S < below], watching S at every moment up to the horizon.
+
+    There is no time-step bias. The process is transformed to unit volatility and sampled as a
+    Brownian motion with an added drift; a Poisson kernel and Girsanov's formula weigh each path
+    (Scott, 2015, equation 2.11). An evaluation is one path.
+
+    Parameters
+    ----------
+    process : CIR, OU, BrownianMotion, GeometricBrownianMotion or Diffusion
+    horizon : float
+        The length of time, in the unit of the process's parameters.
+    above, below : float, optional
+        Levels of S. Given both, the path must touch both, in either order. A level already
+        passed at the start counts as touched.
+    payoff : callable, optional
+        A function of the end value; without one the result is a probability. If it also has
+        parameters named `maximum` or `minimum`, they receive the path's extremes.
+    method : {"auto", "steering", "none", "constant", "entropy", "guasoni-robertson"}
+        The added drift. "auto" is "steering", which depends on the state. The others depend on
+        time alone, and are there for comparison.
+
+    Examples
+    --------
+    >>> from rarekit.diffusion import CIR
+    >>> rate = CIR(start=0.06, reversion=0.5, mean=0.06, vol=0.15)
+    >>> f"{extremes(rate, 1, above=0.3, rng=1, rtol=0.005).value:.1e}"
+    '1.2e-06'
+    """
+    method = _method(method)
+    with Run(**options) as run:
+        target = locate(process, horizon, above, below, payoff)
+        if not target.aims and payoff is None:
+            return run.estimate(Figure.exact(1.0), method="exact")
+        sampler = _Sampler(target, _guide(target, method))
+        block = _pilot(run, sampler)
+        tally = run.sample(sampler.draw, block=block, minimum=1024)
+
+        figure, diagnostics = tally.mean(), tally.weight_diagnostics()
+        if tally.count:
+            diagnostics["steps_per_path"] = tally.extras["steps"] / tally.count
+            # Steering can make weights so even that a case rarer than one path is all the error.
+            spread = math.hypot(figure.spread, figure.centre / tally.count)
+            figure = replace(figure, spread=spread)
+            lost = tally.extras["lost"] / tally.count
+            if method == "steering" and lost > figure.rel_error / 10:
+                run.warn(f"{_lost(lost)}. They were dropped, which may bias the value as much.")
+        if method in drifts.METHODS[1:] and len(target.aims) == 2:
+            run.warn(
+                f"method={method!r} favours one order of reaching the two barriers, and can miss "
+                "the other without its error bar showing it. Use method='auto'."
+            )
+        figure = figure.within(0.0, 1.0) if payoff is None else figure
+        return run.estimate(figure, method=method, diagnostics=diagnostics)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """One sampled path: exact `values` at `times`, and whether it `touched` every barrier.
+
+    A touch may fall between two of the times. `log_weight` is that of the weight's size.
+    """
+
+    times: np.ndarray
+    values: np.ndarray
+    touched: bool
+    log_weight: float
+
+
+def paths(
+    process: Process,
+    horizon: float,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    size: int = 20,
+    method: str = "auto",
+    rng: int | np.random.Generator | None = None,
+) -> list[Path]:
+    """Up to 256 paths as `extremes` samples them, on at least 250 steps, for plotting.
+
+    Steered paths have nearly equal weights, so they show what the event typically looks like.
+
+    >>> from rarekit.diffusion import BrownianMotion
+    >>> path = paths(BrownianMotion(), 2, above=9, size=1, rng=1)[0]
+    >>> float(path.times[-1]), bool(path.values.max() > 8)
+    (2.0, True)
+    """
+    method, size = _method(method), checks.integer("size", size, high=256)
+    with Run(rng=rng) as run:
+        # A payoff of one keeps the paths going after they have touched.
+        target = locate(process, horizon, above, below, np.ones_like)
+        sampler = _Sampler(target, _guide(target, method, fewest_steps=250))
+        _pilot(run, sampler)
+        stream, room = run.stream(), 512
+        while True:  # The same stream again, until the longest path fits.
+            trace = np.full((size, room, 2), np.nan)
+            out, _ = sampler.walk(stream.child(0), size, trace)
+            if np.isnan(trace[:, -1]).all():
+                break
+            room *= 4
+            if size * room > 2e7:
+                raise ValueError(f"size={size} paths take over 2e7 steps here; ask for fewer")
+    found = []
+    for steps, touched, log_weight in zip(trace, sampler.touched(out), out[LOG_WEIGHT]):
+        left, y = steps[~np.isnan(steps[:, 0])].T
+        values = np.append(process.start, target.frame.to_state(y))
+        times = np.append(0.0, target.horizon - left)
+        found.append(Path(times, values, bool(touched), float(log_weight)))
+    return found
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    target: Target
+    guide: Guide
+
+    def walk(self, stream: Stream, size: int, trace: Any = _NO_TRACE) -> tuple[np.ndarray, int]:
+        t = self.target
+        stop = self.guide.steered and t.payoff is None
+        levels = t.start, t.horizon, t.upper, t.lower, t.aim_up, t.aim_down
+        task = Task(*levels, t.uses("maximum"), t.uses("minimum"), stop)
+        out, most = np.empty((5, size)), _MOST_STEPS * size
+        steps = walk(task, t.drift, self.guide, stream.lanes, stream.generator, most, out, trace)
+        if steps < 0:
+            raise ValueError(
+                f"paths would take over {_MOST_STEPS:,} steps each: the horizon {t.horizon:g} is "
+                "too long for so strong or so rough a drift"
+            )
+        return out, steps
+
+    def touched(self, out: np.ndarray) -> np.ndarray:
+        passed = (out[MAXIMUM] >= self.target.upper) & (out[MINIMUM] <= self.target.lower)
+        return passed & (out[SIGN] != 0)
+
+    def draw(self, stream: Stream, size: int) -> Tally:
+        out, steps = self.walk(stream, size)
+        touched, target = self.touched(out), self.target
+        values = out[SIGN] * touched
+        if target.payoff is not None and touched.any():
+            end, maximum, minimum = out[[END, MAXIMUM, MINIMUM]][:, touched]
+            paid = target.payoff(target.frame, end, maximum, minimum)
+            if not np.isfinite(paid).all():
+                bad = np.isfinite(paid).argmin()
+                at = float(target.frame.to_state(end[bad]))
+                raise ValueError(f"payoff must be finite, not {paid[bad]} at the end value {at:g}")
+            values[touched] *= paid
+        extras = {"steps": steps, "lost": int((out[SIGN] == 0).sum())}
+        return Tally.of(values, log_weights=out[LOG_WEIGHT], extras=extras)
+
+
+def _method(method: str) -> str:
+    return "steering" if checks.choice("method", method, _METHODS) == "auto" else method
+
+
+def _guide(target: Target, method: str, fewest_steps: int = FEWEST_STEPS) -> Guide:
+    grid = build_grid(target, fewest_steps)
+    return steer(target, grid) if method == "steering" else drifts.fixed_drift(method, target, grid)
+
+
+def _pilot(run: Run, sampler: _Sampler) -> int:
+    """Choose the block size, and refuse a user's process whose paths run off its state space."""
+    size = min(4, run.remaining // 4)
+    if size == 0:
+        return 1
+    run.spend(size)
+    steps = sampler.walk(run.stream(), size)[1] / size
+    block = 2 ** int(np.clip(math.log2(_STEPS_PER_BLOCK / steps), 5, 10))
+    target, size = sampler.target, min(block, run.remaining // 4)
+    if math.isfinite(target.drift.high) and size:
+        # Only under steering is the share of paths lost also the share of the answer lost.
+        if not sampler.guide.steered:
+            sampler = _Sampler(target, _guide(target, "steering"))
+        run.spend(size)
+        lost = np.mean(sampler.walk(run.stream(), size)[0][SIGN] == 0)
+        if lost * size > 2:
+            raise ValueError(f"{_lost(lost)}, where drift and vol do not say what happens next")
+    return block
+
+
+def _lost(share: float) -> str:
+    return f"About {100 * share:.2g}% of the paths reach an end of the state space, or explode"

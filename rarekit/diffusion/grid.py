@@ -1,0 +1,105 @@
+"""The grid on which an added drift is stored, and the longest step that each cell allows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rarekit.diffusion.lamperti import REACH
+from rarekit.diffusion.target import Target
+from rarekit.fast import kernel
+
+# The largest distance to travel, in standard deviations over the horizon, and the most nodes.
+_FARTHEST, _MOST_NODES = 100, 40_000
+# The longest step is the horizon over this.
+FEWEST_STEPS = 12
+
+
+class Grid(NamedTuple):
+    """Nodes that include the aims, the root of each cell's longest step, and a typical speed."""
+
+    nodes: np.ndarray
+    strides: np.ndarray
+    speed: float
+
+
+def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid:
+    """Nodes close enough that neither the drift nor the steering changes much between them."""
+    drift, horizon = target.drift, target.horizon
+    root = math.sqrt(horizon)
+    if target.length > _FARTHEST * root:
+        raise ValueError(
+            f"the event needs a move of {target.length / root:.0f} standard deviations within the "
+            f"horizon; the limit is {_FARTHEST}. Check the units of the levels, vol and horizon"
+        )
+    speed = math.hypot(target.length / horizon, 4 / root)
+    hull = [target.start, target.finish, *target.aims]
+    down = drift.outward(min(hull), -1, horizon, REACH)
+    up = drift.outward(max(hull), 1, horizon, REACH)
+    low, high = down[-1], up[-1]
+    fine = [down, up, np.linspace(min(hull), max(hull), 128), drift.knots, target.aims]
+    nearest = min(target.aim_down, 1 / speed)
+    if drift.bessel:
+        low = 0.0 if low < nearest else low
+        fine += [[low], np.geomspace(nearest / 4, max(high, nearest), 128)]
+    points = np.unique(np.concatenate(fine))
+    points = points[(points >= low) & (points <= high)]
+
+    strides = _strides(target, points, fewest_steps)
+    _, regular, slope, _ = drift.regular(points)
+    density = 2 * np.sqrt(speed**2 + regular**2 + 4 * np.abs(slope))
+    if drift.bessel:
+        away = np.maximum(points, nearest)
+        density = 2 * np.sqrt(
+            speed**2 + (regular + drift.pole / away) ** 2 + 4 * np.abs(slope) + 4 / away**2
+        )
+    density = np.maximum(density, 0.3 / strides)
+    counts = np.append(0.0, np.cumsum(np.diff(points) * (density[1:] + density[:-1]) / 2))
+    if not counts[-1] <= _MOST_NODES:
+        raise ValueError(
+            "the drift is too strong for the volatility over this horizon, or the process "
+            f"explodes: following it would take {counts[-1]:.2g} grid points, over {_MOST_NODES:,}"
+        )
+    breaks = [low, *(aim for aim in target.aims if low < aim < high), high]
+    pieces = [np.array([low])]
+    for left, right in zip(breaks, breaks[1:]):
+        first, last = np.interp([left, right], points, counts)
+        inner = np.linspace(first, last, max(3, math.ceil(last - first)) + 1)[1:-1]
+        pieces += [np.interp(inner, counts, points), np.array([right])]
+    nodes = np.unique(np.concatenate(pieces))
+    nodes = nodes[nodes > 0] if drift.bessel else nodes
+
+    at_nodes = np.interp(nodes, points, strides)
+    in_cells = np.minimum(at_nodes[1:], at_nodes[:-1])
+    np.minimum.at(in_cells, np.clip(np.searchsorted(nodes, points) - 1, 0, len(nodes) - 2), strides)
+    return Grid(nodes, in_cells, speed)
+
+
+def _strides(target: Target, y: np.ndarray, fewest_steps: int) -> np.ndarray:
+    """Roots of steps over which the drift is nearly linear and phi nearly constant.
+
+    No step biases the estimate. Longer ones would add variance, and in the end negative weights.
+    """
+    drift = target.drift
+    _, r, slope, bend = drift.regular(y)
+    gradient = np.abs(r * slope + bend / 2)
+    if drift.bessel:
+        away = np.maximum(y, 0.05 * math.sqrt(target.horizon))
+        gradient += np.where(y < away, 0.0, np.abs(drift.pole * (slope - r / away) / away))
+    rates = [
+        np.full_like(y, fewest_steps / target.horizon),
+        np.sqrt(slope**2 + np.abs(r * bend)) / 0.2,
+        (np.maximum(gradient, np.abs(bend)) / 0.08) ** (2 / 3),
+    ]
+    strides = np.maximum.reduce(rates) ** -0.5
+    limit_slope(strides, y, 1 / 6)
+    return strides
+
+
+@kernel
+def limit_slope(values: np.ndarray, places: np.ndarray, slope: float) -> None:
+    """Lower values until they rise no faster than `slope`: a step must not leap into trouble."""
+    for i in range(1, len(values)):
+        values[i] = min(values[i], values[i - 1] + slope * (places[i] - places[i - 1]))
+    for i in range(len(values) - 2, -1, -1):
+        values[i] = min(values[i], values[i + 1] + slope * (places[i + 1] - places[i]))
