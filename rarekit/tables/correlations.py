@@ -1,0 +1,98 @@
+"""A correlation matrix from a labelled square, a triangle or a list of pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarekit.tables import layout
+from rarekit.tables.cells import Cell, fold, quote, suggestion, text
+from rarekit.tables.delimited import is_value
+from rarekit.tables.table import Table, read_table
+
+
+def read_correlations(source: Any, names: Sequence[str]) -> tuple[NDArray[np.float64], list[str]]:
+    """The correlations between `names`, in that order, and notes on how they were read."""
+    wanted = {fold(name) for name in names}
+
+    def find_header(rows: list[list[Cell]]) -> int | None:
+        for k, row in enumerate(rows):
+            if len(wanted.intersection(fold(text(cell)) for cell in row)) >= min(2, len(wanted)):
+                is_pair = any(is_value(cell) and fold(text(cell)) not in wanted for cell in row)
+                return layout.find_header(rows[: k + 1]) if is_pair and k else k
+        return None
+
+    table = read_table(source, find_header=find_header)
+    table.drop((k for k, row in enumerate(table.rows) if _is_total(row, wanted)), "a total")
+    pairs: dict[tuple[str, str], tuple[float, int]] = {}
+    spelled = {}
+    for a, b, value, row, column in _entries(table, wanted):
+        cell = quote(table.rows[row][column])
+        if abs(value) > 1 + 1e-9:
+            problem = f"{cell} is not a correlation from -1 to 1. If it is a percentage, add %"
+            raise table.error(problem, row, column)
+        if fold(a) == fold(b) and abs(value - 1) > 1e-9:
+            raise table.error(f"the diagonal must be 1, but {quote(a)} has {cell}", row, column)
+        spelled.update({fold(a): a, fold(b): b})
+        pair = (min(fold(a), fold(b)), max(fold(a), fold(b)))
+        earlier, where = pairs.setdefault(pair, (value, row))
+        if abs(value - earlier) > 1e-9:
+            raise table.error(
+                f"the matrix must be symmetric, but {quote(a)} and {quote(b)} have {cell} here "
+                f"and {earlier:g} in {table.row_name(where)}",
+                row,
+                column,
+            )
+    for name in names:
+        if fold(name) not in spelled:
+            hint = suggestion(name, list(spelled.values()))
+            raise table.error(f"there are no correlations for {quote(name)}. {hint}")
+    matrix, folded = np.eye(len(names)), [fold(name) for name in names]
+    for i, j in zip(*np.triu_indices(len(names), 1)):
+        pair = (min(folded[i], folded[j]), max(folded[i], folded[j]))
+        if pair not in pairs:
+            raise table.error(f"there is no correlation for {names[i]!r} and {names[j]!r}")
+        matrix[i, j] = matrix[j, i] = pairs[pair][0]
+    return matrix, table.notes
+
+
+def _is_total(row: list[Cell], wanted: set[str]) -> bool:
+    return any(layout.is_total(cell) and fold(text(cell)) not in wanted for cell in row)
+
+
+def _entries(table: Table, wanted: set[str]) -> Iterator[tuple[str, str, float, int, int]]:
+    """Two names, their correlation, and the row and column where it stands."""
+    columns = range(len(table.header))
+    known = {k: sum(fold(label) in wanted for label in table.texts(k)) for k in columns}
+    if not wanted.isdisjoint(map(fold, table.header)):
+        others = [k for k in columns if fold(table.header[k]) not in wanted and known[k]]
+        named = [k for k in columns if table.header[k]]
+        if others:
+            rows = table.texts(max(others, key=known.__getitem__))
+        elif len(named) == len(table.rows) and not any(
+            row[k] != "" and not is_value(row[k]) for row in table.rows for k in columns
+        ):
+            rows = [table.header[k] for k in named]  # unlabelled rows follow the columns
+        else:
+            raise table.error("each row of the matrix must start with its name")
+        labels = set(map(fold, rows)) | wanted
+        for column in (k for k in named if fold(table.header[k]) in labels):
+            for row, value in enumerate(table.fractions(column, gaps=True)):
+                if not np.isnan(value):
+                    yield rows[row], table.header[column], value, row, column
+        return
+    sides = [k for k in columns if known[k]][:2]
+    values = [
+        k for k in columns if k not in sides and table.header[k] and is_value(table.rows[0][k])
+    ]
+    if len(sides) < 2 or len(values) != 1:
+        raise table.error(
+            "correlations must be a matrix with names on its rows and columns, or three columns: "
+            f"two names and a number. {suggestion(min(wanted), table.header)}"
+        )
+    triples = zip(*map(table.texts, sides), table.fractions(values[0]))
+    for row, (a, b, value) in enumerate(triples):
+        yield a, b, value, row, values[0]
