@@ -1,0 +1,19 @@
+"""Options under Lévy models, priced by Esscher tilts (Genin 2018, chapter 3)."""
+
+from rarekit.levy.contracts import AsianPut, Call, Put
+from rarekit.levy.families import Brownian, Merton, NormalInverseGaussian, VarianceGamma
+from rarekit.levy.model import Model
+from rarekit.levy.pricing import price, tilt
+
+__all__ = [
+    "AsianPut",
+    "Brownian",
+    "Call",
+    "Merton",
+    "Model",
+    "NormalInverseGaussian",
+    "Put",
+    "VarianceGamma",
+    "price",
+    "tilt",
+]

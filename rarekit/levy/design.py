@@ -1,0 +1,162 @@
+"""Choosing how to sample a claim: which side of parity, which tilts, and in what shares."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from rarekit.core import Figure, Run
+from rarekit.levy import dual
+from rarekit.levy.contracts import Claim
+from rarekit.levy.sampler import Sampler, log_sum
+
+_PILOT, _MIXTURE_PILOT, _MIXTURE_ROUNDS = 1024, 2048, 3
+# A tilt further than this from the plain law, in relative entropy, aims at a rare event.
+_RARE = 2.5
+# A smaller gain in a pilot might be noise, so other samplers get a trial.
+_CLEAR_GAIN = 2.0
+# The share of a mixture that no pilot can take from the tilts it started with.
+_DEFENCE = 0.2
+
+
+def best(run: Run, claim: Claim) -> Sampler | None:
+    """A sampler no worse than plain sampling, for the claim or its opposite under parity."""
+    european = len(claim.log_terms) == 1
+    in_the_money = european and (claim.log_forward > 0) == claim.call and claim.log_forward != 0
+    side = claim.opposite() if in_the_money else claim
+    first = esscher(run, side)
+    size = max(_PILOT, fewest_samples(claim) // 2)
+    if first is None or _entropy(first) > _RARE or run.remaining < 12 * size:
+        return first
+    errors = [_pilot_error(run, first, size), _pilot_error(run, Sampler.plain(claim), size)]
+    if errors[1] >= math.sqrt(_CLEAR_GAIN) * errors[0]:
+        return first
+    other = esscher(run, side.opposite()) if european else None
+    rivals = [other] if other else []
+    # A call's tilt is never weakened, because that would leave its weighted payoff unbounded.
+    for put in [sampler for sampler in (first, other) if sampler and not sampler.claim.call]:
+        rivals += [Sampler.single(put.claim, scale * put.main_tilts) for scale in (0.6, 0.3, 0.0)]
+    errors = [errors[0]] + [_pilot_error(run, rival, size) for rival in rivals]
+    return [first, *rivals][int(np.argmin(errors))]
+
+
+def esscher(run: Run | None, claim: Claim) -> Sampler | None:
+    """The dual problem's tilt, or a mixture where one is not enough. None if it cannot pay."""
+    if claim.call and len(claim.held) > 1:
+        return _tuned(run, _basket_call(claim))
+    solution = dual.solve(claim)
+    if solution.log_bound == -math.inf:
+        return None
+    if len(claim.held) == 1:
+        return Sampler.single(claim, solution.tilts, solution.log_bound)
+    gap = _dispersion(claim, solution.tilts)
+    if run is None or gap * abs(solution.tilts[0].sum()) < 0.5:
+        return Sampler.single(claim, solution.tilts)
+    ladder = [dual.solve(claim.shifted(gap * rung)) for rung in (0.3, 0.6, 1.0, 1.4)]
+    return _tuned(run, _mixture(claim, [[solution, *ladder]], []))
+
+
+def fewest_samples(claim: Claim) -> int:
+    """Enough paths to meet the jumps: a sample that has none shows no sign of missing them.
+
+    Jumps with probability q a path give the return an excess kurtosis of the order of 1 / q.
+    """
+    horizon = claim.step * len(claim.log_terms)
+    widths = 2.0 ** np.arange(8, -12, -1.0)
+    points = np.outer(widths, np.arange(-2, 3))[..., None] * claim.forward_shares.sum(axis=0)
+    values = claim.model._cumulant(points)
+    with np.errstate(all="ignore"):
+        second, fourth = values @ [0, 1, -2, 1, 0], values @ [1, -4, 6, -4, 1]
+        # The widest stencil on which the cumulant is nearly quadratic has the least rounding.
+        usable = np.isfinite(fourth) & (second > 1e-12) & (np.abs(fourth) < 0.2 * second)
+        kurtosis = (fourth / second**2)[usable][0] / horizon if usable.any() else 0.0
+    return int(max(512, min(100 * kurtosis, 2**20, 2**25 / claim.log_terms.size)))
+
+
+def _pilot_error(run: Run, sampler: Sampler, size: int) -> float:
+    """The standard error of a pilot; infinite if it rests on too few paths to be believed."""
+    tally = run.sample(sampler.draw, block=sampler.block, minimum=size, limit=size, figures=_none)
+    figure = tally.mean()
+    return figure.stderr if figure.doubt is None else math.inf
+
+
+def _none(tally: object) -> list[Figure]:
+    return []
+
+
+def _entropy(sampler: Sampler) -> float:
+    claim, tilts = sampler.claim, sampler.main_tilts
+    if not tilts.any():
+        return 0.0
+    means = claim.step * claim.model._derivatives(tilts)[0]
+    return float((tilts * means).sum() - claim.log_growth(tilts))
+
+
+def _dispersion(claim: Claim, tilts: np.ndarray) -> float:
+    """About how far log A typically lies above its value on the tilted mean path.
+
+    The dual problem sees only that path. In a large basket the assets scatter around it, which
+    lifts their sum as if the strike were lower, so the tilts of lower strikes are worth trying.
+    """
+    if not tilts.any():
+        return 0.0
+    shares = tilts[0] / tilts[0].sum()
+    cov = np.tensordot(tilts.sum(axis=1) / tilts[0].sum(), claim.model._derivatives(tilts)[1], 1)
+    return float(np.clip(claim.step * (shares @ np.diag(cov) - shares @ cov @ shares) / 2, 0, 5))
+
+
+def _basket_call(claim: Claim) -> Sampler | None:
+    """Tilts for the assets rising together, and for each rising on its own.
+
+    With a tilt of at least 1 on each single asset in the mixture, the weighted payoff is bounded.
+    """
+    whole, parts = claim.forward_shares, np.eye(claim.model.assets)[claim.held]
+    gap = _dispersion(claim, dual.along(claim, whole[None])[0].tilts)
+    rungs = gap * np.array([0.0, 0.3, 0.6, 1.0, 1.4])
+    starts = np.vstack([np.repeat(whole, len(rungs), axis=0), parts])
+    modes = dual.call_modes(claim, starts, np.append(rungs, np.zeros(len(parts))))
+    alone = dual.along(claim, parts[:, None, :])
+    if all(mode.log_bound == -math.inf for mode in [modes[0], *modes[len(rungs) :]]):
+        return None
+    return _mixture(claim, [modes[: len(rungs)], alone], [modes[:1] + modes[len(rungs) :]])
+
+
+def _mixture(
+    claim: Claim, even: list[list[dual.Solution]], ranked: list[list[dual.Solution]]
+) -> Sampler:
+    """Groups of tilts with equal totals, split evenly or else in proportion to their bounds."""
+    tilts: list[np.ndarray] = []
+    shares: list[float] = []
+    for index, group in enumerate(ranked + even):
+        live = [solution for solution in group if solution.log_bound > -math.inf]
+        logs = [solution.log_bound if index < len(ranked) else 0.0 for solution in live]
+        for solution, share in zip(live, special.softmax(logs) if live else []):
+            # Two tilts are one if their likelihood ratio barely varies.
+            others = np.array([*tilts, solution.tilts])
+            ends = claim.log_growth(others)
+            apart = (ends + ends[-1]) / 2 - claim.log_growth((others + solution.tilts) / 2)
+            twin = int(np.argmax(apart < 1e-3))
+            if twin == len(tilts):
+                tilts.append(solution.tilts)
+                shares.append(0.0)
+            shares[twin] += max(share, 1e-6)
+    return Sampler(claim, np.array(tilts), np.array(shares) / sum(shares))
+
+
+def _tuned(run: Run | None, start: Sampler | None) -> Sampler | None:
+    """Move each tilt's share to the part of the price that it explains in a pilot."""
+    if run is None or start is None or len(start.shares) == 1:
+        return start
+    sampler, size = start, min(_MIXTURE_PILOT, 4 * start.block)
+    for _ in range(_MIXTURE_ROUNDS):
+        if run.remaining < 16 * size or run.out_of_time:
+            break
+        fraction, log_size, log_parts = sampler.paths(run.stream(), size)
+        run.spend(size)
+        if (paid := fraction > 0).sum() < 20:
+            break
+        log_terms = (log_parts + log_size - 2 * log_sum(log_parts))[:, paid]
+        explained = special.softmax(log_sum((log_terms + np.log(fraction[paid])).T))
+        sampler = replace(start, shares=(1 - _DEFENCE) * explained + _DEFENCE * start.shares)
+    return sampler
