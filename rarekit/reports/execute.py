@@ -25,7 +25,10 @@ from rarekit.reports.results import fingerprint
 from rarekit.reports.template import Template
 
 # A failure reaches the caller as a ReportError; without a handler it would be printed as well.
-logging.getLogger("papermill").addHandler(logging.NullHandler())
+_log = logging.getLogger("papermill")
+_log.addHandler(logging.NullHandler())
+# Papermill cannot parse `x: int | None = 1`, and calls x unknown. Names were checked in the plan.
+_log.addFilter(lambda record: "Passed unknown parameter" not in str(record.msg))
 
 
 def execute(

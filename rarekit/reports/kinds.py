@@ -188,6 +188,8 @@ def _list(item: Kind) -> Kind:
     def convert(value: Any, context: Context) -> list[Any]:
         value = _unfolded(value)
         if isinstance(value, Bare):
+            if re.search(r"\d,0\d", value):  # 1,000 or 0,05: one number, not two
+                raise Mismatch(" Use a decimal point, and no thousands separator.")
             value = [Bare(part.strip()) for part in value.split(",")] if value.strip() else []
         values = value if isinstance(value, list | tuple) else [value]
         return [item.convert(one, context) for one in values]

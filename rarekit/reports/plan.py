@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from rarekit.reports.template import Given, Template
 MAX_RUNS = 500
 RUN_FILE_SUFFIXES = (".yaml", ".yml", ".json")
 _KEYS = ("template", "parameters", "sweep", "out")
+_EMPTY = (None, "", "null", "~")
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,15 @@ def make_plan(
 
     from_file = [Given(k, v, folder) for k, v in (settings.get("parameters") or {}).items()]
     overrides = [Given(key, value, here) for key, value in parameters.items()]
+    fresh_seed = secrets.randbits(32)  # drawn here, so that it is on record
     jobs = []
     for combination in itertools.product(*axes):
         swept = list(itertools.chain(*combination))
         # A whole mapping goes in before the entries that amend it.
         later = sorted(swept + overrides, key=lambda item: "." in item.name)
         values, inputs = chosen.bind(from_file + later)
+        if values.get("seed", 0) is None:
+            values["seed"] = fresh_seed
         names = dict.fromkeys(item.name for axis in axes for step in axis for item in step)
         jobs.append(Job(values, inputs, {name: _look_up(values, name) for name in names}))
     for job in jobs:
@@ -88,7 +93,7 @@ def _read_run_file(path: Path) -> dict[str, Any]:
     for key in settings:
         if key not in _KEYS:
             raise ValueError(f"{path}: {kinds.unknown('key', key, _KEYS)}")
-    settings = {key: value for key, value in settings.items() if value not in ("", "null", "~")}
+    settings = {key: value for key, value in settings.items() if value not in _EMPTY}
     if not isinstance(settings.get("template"), str):
         choices = ", ".join(template.built_in_names())
         raise ValueError(f"{path} needs a line 'template: NAME', with {choices} or a notebook.")

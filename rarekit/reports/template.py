@@ -5,7 +5,6 @@ import copy
 import hashlib
 import io
 import re
-import secrets
 import tokenize
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -106,8 +105,6 @@ class Template:
                     value = parameter.convert(part.value, kinds.Context(part.folder, files))
                 earlier = values.get(name)
                 values[name] = earlier | value if isinstance(earlier, dict) else value
-        if "seed" in values and values["seed"] is None:
-            values["seed"] = secrets.randbits(32)  # drawn here, so that it is on record
         return values, list(dict.fromkeys(files))
 
     def _unknown(self, name: str) -> ValueError:

@@ -5,6 +5,7 @@ text until the parameter's declared type says what they are.
 """
 
 import codecs
+import json
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,12 @@ def read(path: Path) -> Any:
         raise ValueError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
     if "\0" in text:
         raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.")
-    return parse(text, str(path))
+    if path.suffix.lower() != ".json":
+        return parse(text, str(path))
+    try:
+        return json.loads(text, parse_int=Bare, parse_float=Bare)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}.") from None
 
 
 def parse(text: str, source: str) -> Any:
