@@ -4,7 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rarekit.core import Estimate, EstimateWarning
+from rarekit.splitting.estimators import expectation, probability, sensitivities
 from rarekit.splitting.problem import Problem
+from rarekit.splitting.quantile import quantile
+from rarekit.splitting.scenarios import scenarios
 
 if TYPE_CHECKING:
     from rarekit import credit, diffusion, levy, market, models, nested, plot, reports, tails
@@ -16,12 +19,17 @@ __all__ = [
     "Problem",
     "credit",
     "diffusion",
+    "expectation",
     "levy",
     "market",
     "models",
     "nested",
     "plot",
+    "probability",
+    "quantile",
     "reports",
+    "scenarios",
+    "sensitivities",
     "tails",
 ]
 

@@ -4,8 +4,8 @@ import math
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar, Unpack
 
@@ -66,6 +66,15 @@ class Run:
     def out_of_time(self) -> bool:
         return self._deadline.passed
 
+    @contextmanager
+    def aiming_at(self, rtol: float) -> Iterator[None]:
+        """Work to another precision for a while, as a step towards the answer."""
+        asked, self.rtol = self.rtol, rtol
+        try:
+            yield
+        finally:
+            self.rtol = asked
+
     def stream(self) -> Stream:
         """A fresh stream, independent of all others."""
         self._streams += 1
@@ -88,7 +97,7 @@ class Run:
         name = "max_seconds" if self.out_of_time else "max_evaluations"
         self.warn(
             f"The budget {name}={getattr(self._settings, name):g} ended the run before it reached "
-            f"rtol={self.rtol:g}. Raise {name}, or accept a larger rtol.",
+            f"rtol={self._settings.rtol:g}. Raise {name}, or accept a larger rtol.",
             converged=False,
         )
 

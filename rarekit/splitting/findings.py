@@ -1,0 +1,130 @@
+"""What a run has to tell: its levels, its tail curve, and warnings about either."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rarekit.core import Figure, Run, Tally
+from rarekit.splitting.event import Event
+from rarekit.splitting.ladder import Ladder
+from rarekit.splitting.problem import Problem
+from rarekit.splitting.samplers import DIED, MOVED, PASSED, PROPOSED, SEEN, Crude, Sampler
+
+_STUCK_ACCEPTANCE = 0.02
+
+
+def exceeds(first: Figure, second: Figure) -> bool:
+    """Whether one estimate of a probability is clearly above another."""
+    if not (first.reached and second.reached and first.centre and second.centre):
+        return False
+    ratio = math.exp(min(second.log_value - first.log_value, 1.0))
+    return 1 - ratio > 4 * math.hypot(first.rel_error, ratio * second.rel_error) + 1e-9
+
+
+def warn_of_obstacle(run: Run, event: Event, ladder: Ladder, passed: bool) -> None:
+    """Say why the pilot did not reach the event; `passed` if a proposal reached it anyway."""
+    where = f"{event.sign * ladder.stuck_at + 0.0:.6g}"
+    if ladder.obstacle == "depth":
+        text = "The pilot stopped at a probability of 1e-1000 without reaching the threshold."
+    elif ladder.obstacle == "level":
+        text = f"The level {where} had no hit in {ladder.searched:,} tries. Put levels before it."
+    elif passed:
+        text = (
+            f"The score has a plateau at {where}, so splitting could not check this estimate. "
+            "A score that keeps changing on the way to the event is safer."
+        )
+    else:
+        text = (
+            f"The score stalled on a plateau at {where}: {ladder.searched:,} tries found nothing "
+            "beyond. If it can go further, give a score that keeps changing on the way."
+        )
+    run.warn(text, converged=passed)
+
+
+def warn_of_ladder(run: Run, event: Event, ladder: Ladder, tally: Tally, floor: Figure) -> None:
+    """Warn of levels with no hit, chains that do not move, and regions that they never found."""
+    if exceeds(floor, tally.mean()):
+        run.warn(
+            f"Wider sampling puts the probability near {floor.value:.2g} or more: the levels lead "
+            "away from part of the event, and this estimate is too low. Use method='auto'."
+        )
+    if "counts" not in tally.extras:
+        return
+    counts = tally.extras["counts"]
+    for rung, level in enumerate(event.sign * np.array(ladder.levels)):
+        if counts[DIED, rung] or (counts[SEEN, rung] and not counts[PASSED, rung]):
+            run.warn(
+                f"The level {level:.6g} had no hit in {int(counts[DIED, rung]) or 'all'} of the "
+                "runs, which count as zero. Put levels closer together, or allow a larger budget."
+            )
+            break
+        if counts[MOVED, rung] < _STUCK_ACCEPTANCE * counts[PROPOSED, rung]:
+            run.warn(
+                f"The chains seeking the level {level:.6g} hardly move: they accept "
+                f"{counts[MOVED, rung] / counts[PROPOSED, rung]:.2%} of their proposals. "
+                "Use a rho closer to 1, or leave it to be tuned."
+            )
+            break
+
+
+def crude_edges(run: Run, problem: Problem, event: Event) -> np.ndarray:
+    """The heights at which plain sampling traces its tail curve."""
+    size = min(128, run.remaining // 50)
+    if not size:
+        return np.array([event.level])
+    heights = problem._heights(run.stream().normal((problem.dim, size)), event.sign)
+    run.spend(size)
+    lowest = heights[np.isfinite(heights)].min(initial=event.level)
+    return np.unique(np.linspace(lowest, event.level, 60))
+
+
+def describe(
+    event: Event, ladder: Ladder, sampler: Sampler | None, tally: Tally, answer: Figure
+) -> dict[str, Any]:
+    """The levels, the share that passed each, the shaker's figures, and the tail curve."""
+    shares, acceptance = np.array(ladder.shares), np.array(ladder.acceptance)
+    if "counts" in tally.extras:
+        counts = tally.extras["counts"]
+        shares = counts[PASSED] / np.maximum(counts[SEEN], 1)
+        acceptance = counts[MOVED] / np.maximum(counts[PROPOSED], 1)
+    if isinstance(sampler, Crude) and "passing" in tally.extras:
+        passing = tally.extras["passing"]
+        heights, passing = np.asarray(sampler.edges)[passing > 0], passing[passing > 0]
+        logs, errors = np.log(passing / tally.count), np.sqrt(1 / passing - 1 / tally.count)
+    else:
+        heights, logs, errors = _pinned_curve(ladder, answer)
+    return {
+        "side": "above" if event.sign > 0 else "below",
+        "threshold": event.threshold,
+        "levels": event.sign * np.array(ladder.levels),
+        "level_probabilities": shares,
+        "acceptance": acceptance,
+        "rho": np.array([shake.rho.mean() for shake in ladder.shakes]),
+        "tail_curve": {
+            "threshold": event.sign * heights,
+            "probability": np.exp(logs),
+            "log_probability": logs,
+            "rel_error": errors,
+        },
+    }
+
+
+def _pinned_curve(ladder: Ladder, answer: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pilot's curve, corrected to end on the answer.
+
+    The pilot's log error is a random walk over the levels. Knowing where it ends makes it a
+    bridge, whose mean is the correction and whose spread is the error that remains.
+    """
+    curve = np.array(ladder.curve).reshape(-1, 3)
+    heights, logs, variances = curve[np.isfinite(curve[:, 0])].T
+    if ladder.obstacle or not len(heights) or not variances[-1] or not answer.centre:
+        return heights, logs, np.sqrt(2 * variances)
+    along = variances / variances[-1]
+    gap = answer.log_value - logs[-1]
+    # A gap far beyond the pilot's own error shows that its error was understated.
+    walk = max(2 * variances[-1], gap**2)
+    errors = np.sqrt(walk * along * (1 - along) + (along * answer.rel_error) ** 2)
+    # An exceedance curve cannot rise, nor fall below the answer before the threshold.
+    logs = np.maximum.accumulate((logs + along * gap)[::-1])[::-1]
+    return heights, np.minimum(logs, 0), errors
