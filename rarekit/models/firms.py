@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from rarekit.core import checks
 from rarekit.fast import kernel
 from rarekit.models.base import WIDTH, Model
-
-MAX_INPUTS = 200_000
+from rarekit.splitting.problem import MAX_DIM
 
 
 class Firms(Model):
@@ -24,7 +23,7 @@ class Firms(Model):
         dW_i   = leverage dW + sqrt(correlation - leverage^2) dZ + sqrt(1 - correlation) dE_i
 
     This is section 3.2 of Agarwal et al. (2017). The inputs are ``steps`` normals for W, as many
-    for Z, then as many for each firm's E in turn: (firms + 2) steps in all, at most 200,000.
+    for Z, then as many for each firm's E in turn: (firms + 2) steps in all, at most 100,000.
 
     Parameters
     ----------
@@ -97,9 +96,9 @@ class Firms(Model):
                 f"steps must be at least reversion * maturity = {self.reversion * self.maturity:g}"
                 f", or each step takes the volatility past its mean, not {self.steps}"
             )
-        if (self.firms + 2) * self.steps > MAX_INPUTS:
+        if (self.firms + 2) * self.steps > MAX_DIM:
             raise ValueError(
-                f"(firms + 2) * steps must be at most {MAX_INPUTS:,}, "
+                f"(firms + 2) * steps must be at most {MAX_DIM:,}, "
                 f"not firms={self.firms} and steps={self.steps}"
             )
 

@@ -82,7 +82,7 @@ def _returns(ax: Axes, rare: np.ndarray, usual: np.ndarray) -> Axes:
 
 
 def wing(smile: Smile, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the implied volatilities of `rk.models.smile`, with 95% intervals, against the strike."""
+    """Draw the implied volatilities from `rk.models.smile`, with 95% intervals, by strike."""
     if not isinstance(smile, Smile):
         raise TypeError(f"smile must be the result of rk.models.smile, not {smile!r}")
     ax = axes(ax)
