@@ -1,0 +1,203 @@
+"""Tilted draws of a log-normal mixture, across lanes."""
+
+import math
+
+import numpy as np
+from scipy import linalg, special
+
+from rarekit.core import Stream, Tally
+from rarekit.core.tail_table import TailTable
+from rarekit.fast import exp, kernel, log_ndtr
+from rarekit.tails.mixture_tilts import Parameters
+from rarekit.tails.propagation import fit_tilted_normal
+from rarekit.tails.proposal import WIDTH, Proposal, fill_component, log_sum_exp
+
+# Below this sum of squared curvatures, narrowing the ratios' law gains less than it costs.
+_WORTH_NARROWING = 3.0
+
+
+class MixtureSampler:
+    """Draws under the tilt exp(u' Y).
+
+    The normals are split into the one that moves every log price alike, which scales X and can
+    therefore be integrated out, and the rest, which set the ratios of the prices.
+    `narrow_at` is a log x at which to fit the spread of those ratios, if the event confines them.
+    """
+
+    def __init__(self, model: Parameters, u: np.ndarray, narrow_at: float | None = None) -> None:
+        size = len(u)
+        self.u, self.variance_tilt, self._shift = u, model.variance_tilt(u), model.shift
+        self.block = WIDTH * int(np.clip(512 // size, 4, 64))
+        cholesky = np.linalg.cholesky(model.cov)
+        common = linalg.solve_triangular(cholesky, np.ones(size), lower=True)
+        self._common_vol = 1 / float(np.linalg.norm(common))
+        self._common_push = self._common_vol * float(u.sum())
+        # With one asset there is no ratio; an idle coordinate saves a special case.
+        basis = linalg.null_space(common[None]) if size > 1 else np.zeros((1, 1))
+        self._proposal, needed = Proposal.standard(basis.shape[1]), 0.0
+        if narrow_at is not None and u.any():
+            needed = _likeliest_variance(model, u, narrow_at)
+            if size > 1 and _curvature(model.cov, u, needed) > _WORTH_NARROWING:
+                basis, self._proposal = _narrowed(model, u, narrow_at, needed, basis)
+        self._loadings = np.ascontiguousarray(cholesky @ basis)
+        self._push = self._loadings.T @ u
+        self._trend = model.drift + self._loadings @ self._push
+        self._tables = self._proposal.tables()
+        self._variances = model.law._sampler(self.variance_tilt, needed)
+
+    def conditional(self, log_x: float, with_values: bool, stream: Stream, size: int) -> Tally:
+        """P[X <= x] given all but the common normal, then E[exp(Y_i) / x; X <= x] likewise."""
+        t, log_sums, log_weights, shares = self._ratios(stream, size, with_values)
+        fractions = np.empty(size if with_values else 0)
+        _integrate_common(log_x, self._common_vol, t, log_sums, log_weights, fractions)
+        if not with_values:
+            return Tally.of(np.ones(size), log_weights)
+        return Tally.of(np.vstack([np.ones(size), shares * fractions]).T, log_weights)
+
+    def indicator(self, log_x: float, with_values: bool, stream: Stream, size: int) -> Tally:
+        """The same columns, with the common normal drawn."""
+        log_sums, log_weights, shares = self.draw(stream, size, with_values)
+        hits = log_sums <= log_x
+        if not with_values:
+            return Tally.of(hits, log_weights)
+        fractions = hits * np.exp(np.minimum(log_sums - log_x, 0))
+        return Tally.of(np.vstack([hits, shares * fractions]).T, log_weights)
+
+    def table(self, stream: Stream, size: int) -> Tally:
+        """A table of -X, whose upper tail is the portfolio's lower one."""
+        log_sums, log_weights, _ = self.draw(stream, size, False)
+        table = TailTable.of(-np.exp(np.minimum(log_sums, 200)), log_weights)
+        return Tally(size, extras={"table": table})
+
+    def draw(self, stream: Stream, size: int, with_shares: bool) -> tuple[np.ndarray, ...]:
+        """log X, its log weight and, if wanted, the assets' shares of X."""
+        t, log_sums, log_weights, shares = self._ratios(stream, size, with_shares)
+        normals = stream.normal(size)
+        _add_common(self._common_vol, self._common_push, t, normals, log_sums, log_weights)
+        return log_sums, log_weights, shares
+
+    def _ratios(self, stream: Stream, size: int, with_shares: bool) -> tuple[np.ndarray, ...]:
+        t, log_weights = self._variances(stream, size)
+        log_sums, shares = np.empty(size), np.empty((len(self.u) * with_shares, size))
+        _fill_ratios(
+            stream.lanes,
+            self._tables,
+            self._proposal.counts(stream, size),
+            (self._shift, self._trend, self._push),
+            self._loadings,
+            t,
+            log_sums,
+            log_weights,
+            shares,
+        )
+        return t, log_sums, log_weights, shares
+
+
+def _likeliest_variance(model: Parameters, u: np.ndarray, log_x: float) -> float:
+    """The T whose tilted mean path ends at x: the tilted mean of T, if the tilt can reach it."""
+    if model.variance_tilt(u) <= 0:
+        return model.law._cumulants(model.variance_tilt(u))[1]
+    fall = -u @ (model.shift - log_x) - special.xlogy(-u, u / u.sum()).sum()
+    return max(float(fall / (u @ (model.cov @ u + model.drift))), 0.0)
+
+
+def _curvature(cov: np.ndarray, u: np.ndarray, t: float) -> float:
+    """The sum of the squared curvatures of the event's boundary, in standard deviations."""
+    bend = t * cov @ (np.outer(u, u) / u.sum() - np.diag(u))
+    return float((bend * bend.T).sum())
+
+
+def _narrowed(
+    model: Parameters, u: np.ndarray, log_x: float, t: float, basis: np.ndarray
+) -> tuple[np.ndarray, Proposal]:
+    """A proposal for the ratios' normals around their tilted mean, and its principal axes."""
+    vols, cholesky = np.sqrt(np.diag(model.cov)), np.linalg.cholesky(model.cov)
+    reach = math.sqrt(t) * np.abs(model.cov @ u / vols).max() + 9
+    logs = np.outer(math.sqrt(t) * vols, np.linspace(-reach, reach, 4096))
+    logs += (model.shift + t * model.drift - log_x)[:, None]
+    mean, added = fit_tilted_normal(cholesky / vols[:, None], np.exp(np.minimum(logs, 200)), reach)
+    variances, axes = np.linalg.eigh(basis.T @ np.linalg.solve(np.eye(len(u)) + added, basis))
+    basis = basis @ axes
+    ladder = Proposal.ladder(basis.T @ (mean - math.sqrt(t) * cholesky.T @ u), np.sqrt(variances))
+    # The plain tilt's share bounds the weights, by 8 times its own.
+    return basis, ladder.mixed(Proposal.standard(len(variances)), 1 / 8)
+
+
+@kernel
+def _fill_ratios(
+    lanes: np.ndarray,
+    tables: tuple,
+    counts: np.ndarray,
+    vectors: tuple,
+    loadings: np.ndarray,
+    t: np.ndarray,
+    log_sums: np.ndarray,
+    log_weights: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Draw log X with the common normal at zero, and add the ratios' part to `log_weights`."""
+    shift, trend, push = vectors
+    size, dim = loadings.shape
+    powers, ratios = np.empty((2 * dim, WIDTH)), np.empty((len(counts), WIDTH))
+    logs = np.empty((size, WIDTH))
+    roots, weights, pushed, sums = np.ones(WIDTH), np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
+    half_square = 0.5 * np.dot(push, push)
+    done = 0
+    for component in range(len(counts)):
+        end = done + counts[component]
+        while done < end:
+            used = min(WIDTH, end - done)
+            variances = t[done : done + used]
+            for i in range(used):
+                roots[i] = math.sqrt(variances[i])
+            fill_component(lanes, tables, component, powers, ratios, weights)
+            np.dot(loadings, powers[:dim], logs)
+            np.dot(push, powers[:dim], pushed)
+            for j in range(size):
+                row, start, slope = logs[j], shift[j], trend[j]
+                for i in range(WIDTH):
+                    row[i] = start + roots[i] * (row[i] + roots[i] * slope)
+            log_sum_exp(logs, sums)
+            kept_sums, kept_weights = log_sums[done : done + used], log_weights[done : done + used]
+            for i in range(used):
+                kept_sums[i] = sums[i]
+                kept_weights[i] += weights[i] - roots[i] * (pushed[i] + roots[i] * half_square)
+            for j in range(len(shares)):
+                row, kept = logs[j], shares[j, done : done + used]
+                for i in range(used):
+                    kept[i] = row[i]
+            done += used
+
+
+@kernel
+def _add_common(
+    vol: float,
+    push: float,
+    t: np.ndarray,
+    normals: np.ndarray,
+    log_sums: np.ndarray,
+    log_weights: np.ndarray,
+) -> None:
+    for i in range(t.size):
+        root = math.sqrt(t[i])
+        log_sums[i] += vol * root * (normals[i] + root * push)
+        log_weights[i] -= root * push * (normals[i] + 0.5 * root * push)
+
+
+@kernel
+def _integrate_common(
+    log_x: float,
+    vol: float,
+    t: np.ndarray,
+    log_sums: np.ndarray,
+    log_weights: np.ndarray,
+    fractions: np.ndarray,
+) -> None:
+    """Multiply the weights by P[X <= x | the rest]; `fractions` gets E[X / x | that, the rest]."""
+    for i in range(fractions.size):
+        gap, spread = log_x - log_sums[i], vol * math.sqrt(t[i] + 1e-200)
+        score = gap / spread
+        power = 0.5 * spread * spread - gap + (log_ndtr(score - spread) - log_ndtr(score))
+        fractions[i] = exp(0.0 if power > 0.0 else power)
+    for i in range(t.size):
+        log_weights[i] += log_ndtr((log_x - log_sums[i]) / (vol * math.sqrt(t[i] + 1e-200)))
