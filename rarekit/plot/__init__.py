@@ -8,9 +8,9 @@ from rarekit.plot.style import colour, use_style
 # Each subject's figures load on first use, along with the subject.
 _FIGURES = {
     "credit": (),
-    "diffusion": (),
+    "diffusion": ("barrier_curve", "diffusion_paths"),
     "levy": (),
-    "market": (),
+    "market": ("backtest", "crash_losses", "loss_tail", "refits"),
     "models": ("paths", "wing"),
     "nested": (),
     "splitting": ("levels", "tail_curve"),

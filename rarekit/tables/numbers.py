@@ -19,7 +19,7 @@ _SYMBOLS = {"€": "eur", "£": "gbp", "$": "usd", "us$": "usd", "₹": "inr"}
 RATE_UNITS = {"%": -2, "‰": -3, "bp": -4, "bps": -4}
 _POWERS = RATE_UNITS | {"": 0, "k": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "bn": 9}
 
-_PLAIN = re.compile(r"-?\d{1,30}(\.\d+)?", re.ASCII)
+_PLAIN = re.compile(r"-?(\d{1,30})(?:\.(\d+))?", re.ASCII)
 _WRITTEN = re.compile(
     rf"(?P<before>[-+( ]*)(?P<prefix>{CURRENCY})?(?P<between>[-+( ]*)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>e[-+]?\d{1,3})? ?"
@@ -60,10 +60,11 @@ def parse_number(cell: Cell) -> Number | None:
             return Number(float(cell), float(cell), isinstance(cell, Percent))
         return None
     if plain := _PLAIN.fullmatch(cell):
-        if plain[1] is None:
+        whole, part = plain.groups()
+        if part is None:
             return Number(float(cell), float(cell))
-        if len(plain[1]) != 4:  # three decimals could be a group of thousands
-            return Number(float(cell), None)
+        could_be_thousands = len(part) == 3 and len(whole) <= 3 and whole[0] != "0"
+        return Number(float(cell), float(cell.replace(".", "")) if could_be_thousands else None)
     if len(cell) > 64:
         return None
     spelled = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES).lower().lstrip("'")

@@ -6,6 +6,7 @@ import datetime
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +31,7 @@ from rarekit.tables.sheets import Sheet, load
 HeaderFinder = Callable[[list[list[Cell]]], int | None]
 
 MAX_TITLE_ROWS = 100
+NO_HEADER = -1
 
 
 def read_table(
@@ -46,8 +48,9 @@ def read_table(
     ----------
     source : path, open file or DataFrame
     find_header : callable, optional
-        Given the first rows of a sheet, returns the position of the header among them, or None
-        if this is not the sheet. Failing that, the header is the widest row of text on top.
+        Given the first rows of a sheet, returns the position of the header among them, -1 if
+        the data has none, or None if this is not the sheet. Failing that, the header is the
+        widest row of text on top.
     sheet : str, optional
         The name of the sheet. Needed only if several could be the table.
     decimal : {".", ","}, optional
@@ -102,6 +105,10 @@ class Table:
         self._parsed: dict[int, list[Number | None]] = {}
         if sheet.caution:
             self.note(sheet.caution)
+        if header == NO_HEADER:
+            blank: list[Cell] = [""] * len(sheet.rows[0])
+            sheet = replace(sheet, rows=[blank, *sheet.rows], row_numbers=[0, *sheet.row_numbers])
+            header = 0
         self.above, body = sheet.rows[:header], sheet.rows[header + 1 :]
         self._row_numbers = sheet.row_numbers[header + 1 :]
         if header and sheet.kind != "frame":
@@ -128,7 +135,7 @@ class Table:
     def _refuse_spills(self, body: list[list[Cell]], width: int, skipped: set[int]) -> None:
         """A separator inside a cell moves every later value into the wrong column."""
         usual = Counter(map(len, body)).most_common(1)[0][0] if body else width
-        last = max(k for k, name in enumerate(self.header) if name)
+        last = max((k for k, name in enumerate(self.header) if name), default=width - 1)
         may_end_blank = any(row[last] == "" for row in self.rows)
         for k, row in enumerate(body):
             if len(row) <= width or k in skipped:
@@ -176,6 +183,8 @@ class Table:
         self.rows = [row for k, row in enumerate(self.rows) if k not in gone]
         self._row_numbers = [n for k, n in enumerate(self._row_numbers) if k not in gone]
         self._parsed.clear()
+        if not self.rows:
+            raise TableError(f"{self.label} has no data below its header")
 
     def texts(self, column: int) -> list[str]:
         """A column as labels."""

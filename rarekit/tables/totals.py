@@ -70,5 +70,3 @@ def drop_totals(
         section += both[k]
         in_section += 1
     table.drop(totals, "a total")
-    if not table.rows:
-        raise table.error("there is no data, only a total")

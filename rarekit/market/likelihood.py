@@ -1,0 +1,123 @@
+"""The multivariate variance gamma likelihood, and its maximum."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_triangular
+from scipy.optimize import minimize
+from scipy.special import digamma, gammaln, kve
+
+# At the upper end the law cannot be told from a normal one.
+MIN_SHAPE, MAX_SHAPE = 0.1, 200.0
+_GRID_STEP, _ORDER_STEP = 0.05, 1e-3
+
+
+def log_scaled_bessel(order: float, x: np.ndarray) -> np.ndarray:
+    """log K(x) + x. Where K overflows, the order is large and Debye's expansion is accurate."""
+    values = np.log(kve(order, x))
+    lost = ~np.isfinite(values)
+    if lost.any():
+        radius = np.hypot(order, x[lost])
+        t = (order / radius) ** 2
+        series = 1 - (3 - 5 * t) / (24 * radius) + (81 - 462 * t + 385 * t**2) / (1152 * radius**2)
+        exponent = order * np.arcsinh(order / x[lost]) - order**2 / (radius + x[lost])
+        values[lost] = exponent + np.log(series * np.sqrt(np.pi / (2 * radius)))
+    return values
+
+
+def _log_bessel(order: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """log K(x), and its derivatives in log x and in the order.
+
+    They are smooth in log x, so a spline through a few hundred points serves every day at once.
+    """
+    log_x = np.log(x)
+    low, high = math.floor(log_x.min() / _GRID_STEP), math.ceil(log_x.max() / _GRID_STEP)
+    grid = _GRID_STEP * np.arange(low - 6, high + 7)
+    below, at, above = (
+        log_scaled_bessel(order + k * _ORDER_STEP, np.exp(grid)) for k in (-1, 0, 1)
+    )
+    value, slope = CubicSpline(grid, at), CubicSpline(grid, (above - below) / (2 * _ORDER_STEP))
+    return value(log_x) - x, value(log_x, 1) - x, slope(log_x)
+
+
+def _loss(parameters: np.ndarray, data: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
+    """Minus the mean log-likelihood of centred returns, and its gradient.
+
+    With B⁻¹ = T'T, g = T mu, z = T x + g, Q = |z|², psi = 2k + |g|² and p = k - d/2, integrating
+    the clock out gives the density
+
+        2 k^k det T exp(z.g) (Q/psi)^(p/2) K_p(sqrt(Q psi)) / (Gamma(k) (2 pi)^(d/2)).
+    """
+    days, size = data.shape
+    shape, skew, root = _unpack(parameters, size)
+    z = data @ root.T + skew
+    distance, psi = np.einsum("ij,ij->i", z, z) + floor, 2 * shape + skew @ skew
+    order, log_ratio = shape - size / 2, np.log(distance / psi)
+    bessel, by_log_x, by_order = _log_bessel(order, np.sqrt(distance * psi))
+    constant = (
+        shape * math.log(shape) - gammaln(shape) + math.log(2) - size / 2 * math.log(math.tau)
+    )
+    value = (
+        constant
+        + np.log(root.diagonal()).sum()
+        + np.mean(z @ skew + order / 2 * log_ratio + bessel)
+    )
+
+    # The derivatives are moments of each day's clock, given that day's returns.
+    clock, inverse_clock = np.mean(order - by_log_x) / psi, -(order + by_log_x) / distance
+    log_clock = np.mean(log_ratio / 2 + by_order)
+    by_z = skew - inverse_clock[:, None] * z
+    by_root = by_z.T @ data / days
+    by_root[np.diag_indices(size)] = by_root.diagonal() * root.diagonal() + 1
+    by_skew = by_z.mean(axis=0) + z.mean(axis=0) - clock * skew
+    by_shape = shape * (math.log(shape) + 1 - digamma(shape) - clock + log_clock)
+    return -value, -np.concatenate([[by_shape], by_skew, by_root[np.tril_indices(size)]])
+
+
+def _unpack(parameters: np.ndarray, size: int) -> tuple[float, np.ndarray, np.ndarray]:
+    root = np.zeros((size, size))
+    root[np.tril_indices(size)] = parameters[1 + size :]
+    root[np.diag_indices(size)] = np.exp(root.diagonal())
+    return math.exp(parameters[0]), parameters[1 : 1 + size], root
+
+
+def maximise(returns: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]:
+    """The shape, covariance, drift and log-likelihood at the maximum.
+
+    There the model's mean equals the sample's, which fixes the shift. The search runs on
+    standardised returns, where all parameters have about the same scale.
+    """
+    days, size = returns.shape
+    centred = returns - returns.mean(axis=0)
+    scale = np.linalg.cholesky(centred.T @ centred / days)
+    data = solve_triangular(scale, centred.T, lower=True).T
+    # The density has a pole at its centre when shape <= size / 2, and rounded prices put many
+    # days exactly there. Blurring it by the width that those days would have filled removes both.
+    ties = np.mean(~returns.any(axis=1))
+    floor = size * max(1e-6, ties**2 / 4)
+
+    kurtosis = np.mean(np.square(data).sum(axis=1) ** 2) / (size * (size + 2))
+    start = np.zeros(1 + size + size * (size + 1) // 2)
+    start[0] = -math.log(np.clip(kurtosis - 1, 0.05, 0.7))
+    diagonal = np.eye(size, dtype=bool)[np.tril_indices(size)]
+    bounds = [(math.log(MIN_SHAPE), math.log(MAX_SHAPE)), *[(-10.0, 10.0)] * size]
+    bounds += [(-7.0, 7.0) if on else (-1e3, 1e3) for on in diagonal]
+    options = {"ftol": 1e-12, "gtol": 1e-6, "maxiter": 500}
+    search = {"args": (data, floor), "jac": True, "method": "L-BFGS-B", "options": options}
+    best = minimize(_loss, start, bounds=bounds, **search)
+    if np.abs(best.jac).max() > 1e-4:
+        # With few assets, a cusp at each observation can stall the centre. The rest is smooth.
+        bounds[1 : 1 + size] = [(g, g) for g in best.x[1 : 1 + size]]
+        best = minimize(_loss, best.x, bounds=bounds, **search)
+        if np.abs(best.jac[1 + size :]).max() > 1e-2:
+            raise ValueError(
+                "the likelihood has no clear maximum for these returns. Look for stale prices, "
+                "unadjusted splits and assets that nearly copy each other"
+            )
+    shape, skew, root = _unpack(best.x, size)
+    factor = scale @ np.linalg.inv(root)
+    log_likelihood = -days * (best.fun + np.log(scale.diagonal()).sum())
+    return shape, factor @ factor.T, factor @ skew, float(log_likelihood)
