@@ -1,7 +1,7 @@
 """Expectations over the paths that touch barriers, and a look at such paths."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -75,14 +75,8 @@ def extremes(
             # Steering can make weights so even that a case rarer than one path is all the error.
             spread = math.hypot(figure.spread, figure.centre / tally.count)
             figure = replace(figure, spread=spread)
-            lost = tally.extras["lost"] / tally.count
-            if method == "steering" and lost > figure.rel_error / 10:
-                run.warn(f"{_lost(lost)}. They were dropped, which may bias the value as much.")
-        if method in drifts.METHODS[1:] and len(target.aims) == 2:
-            run.warn(
-                f"method={method!r} favours one order of reaching the two barriers, and can miss "
-                "the other without its error bar showing it. Use method='auto'."
-            )
+            for text in _doubts(target, method, tally):
+                run.warn(text)
         figure = figure.within(0.0, 1.0) if payoff is None else figure
         return run.estimate(figure, method=method, diagnostics=diagnostics)
 
@@ -209,6 +203,27 @@ def _pilot(run: Run, sampler: _Sampler) -> int:
         if lost * size > 2:
             raise ValueError(f"{_lost(lost)}, where drift and vol do not say what happens next")
     return block
+
+
+def _doubts(target: Target, method: str, tally: Tally) -> Iterator[str]:
+    """Ways in which paths that matter can be missing from a sample whose weights look sound."""
+    if method != "steering":
+        if method != "none" and len(target.aims) == 2:
+            yield (
+                f"method={method!r} favours one order of reaching the two barriers, and can miss "
+                "the other without its error bar showing it. Use method='auto'."
+            )
+        return
+    lost = tally.extras["lost"] / tally.count
+    if lost > tally.mean().rel_error / 10:
+        yield f"{_lost(lost)}. They were dropped, which may bias the value as much."
+    useful = tally.weight_diagnostics().get("effective_samples", math.inf) / tally.count
+    if useful < 0.2 and (target.uses("maximum") or target.uses("minimum")):
+        yield (
+            "The payoff depends on the extremes in a way that steering cannot follow, so the "
+            "error bar may be too small. If it pays only past a level, give that level as above= "
+            "or below=; if it pays in several ways, estimate each apart."
+        )
 
 
 def _lost(share: float) -> str:

@@ -17,22 +17,26 @@ def evaluate(name: str, function: Callable[..., Any], *arrays: np.ndarray) -> np
             values = np.empty((0, 0))
         if values.shape != columns[0].shape:
             columns = [array.ravel() for array in arrays]
-            if values.ndim or not _is_constant(function, columns, values):
-                values = np.array([_at(function, row) for row in zip(*columns)])
+            if values.ndim or not _is_constant(name, function, columns, values):
+                values = np.array([_at(name, function, row) for row in zip(*columns)])
     if values.dtype.kind not in "biuf" or values.ndim > 1:
         raise TypeError(f"{name} must return one real number for each value it is given")
     return np.broadcast_to(values.astype(float), arrays[0].size).reshape(shape)
 
 
-def _is_constant(function: Callable[..., Any], columns: list[np.ndarray], value: Any) -> bool:
+def _is_constant(
+    name: str, function: Callable[..., Any], columns: list[np.ndarray], value: Any
+) -> bool:
     """One number for a whole array is a constant, unless the function reduced the array."""
     picks = np.linspace(0, len(columns[0]) - 1, 9).astype(int)
     rows = zip(*(column[picks] for column in columns))
-    return all(np.array_equal(_at(function, row), value) for row in rows)
+    return all(np.array_equal(_at(name, function, row), value) for row in rows)
 
 
-def _at(function: Callable[..., Any], row: tuple[Any, ...]) -> Any:
+def _at(name: str, function: Callable[..., Any], row: tuple[Any, ...]) -> Any:
     try:
         return function(*row)
     except (ValueError, ArithmeticError):  # How `math` reports a value outside its domain.
         return np.nan
+    except TypeError as error:
+        raise TypeError(f"{name} must be a function of the state alone: {error}") from error

@@ -1,11 +1,12 @@
 """The grid on which an added drift is stored, and the longest step that each cell allows."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from rarekit.diffusion.lamperti import REACH
+from rarekit.diffusion.lamperti import NEAR_POLE, REACH
 from rarekit.diffusion.target import Target
 from rarekit.fast import kernel
 
@@ -62,7 +63,7 @@ def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid:
         )
     breaks = [low, *(aim for aim in target.aims if low < aim < high), high]
     pieces = [np.array([low])]
-    for left, right in zip(breaks, breaks[1:]):
+    for left, right in pairwise(breaks):
         first, last = np.interp([left, right], points, counts)
         inner = np.linspace(first, last, max(3, math.ceil(last - first)) + 1)[1:-1]
         pieces += [np.interp(inner, counts, points), np.array([right])]
@@ -86,14 +87,30 @@ def _strides(target: Target, y: np.ndarray, fewest_steps: int) -> np.ndarray:
     if drift.bessel:
         away = np.maximum(y, 0.05 * math.sqrt(target.horizon))
         gradient += np.where(y < away, 0.0, np.abs(drift.pole * (slope - r / away) / away))
-    rates = [
-        np.full_like(y, fewest_steps / target.horizon),
+    slowest = fewest_steps / target.horizon
+    rates = np.maximum(
         np.sqrt(slope**2 + np.abs(r * bend)) / 0.2,
         (np.maximum(gradient, np.abs(bend)) / 0.08) ** (2 / 3),
-    ]
-    strides = np.maximum.reduce(rates) ** -0.5
+    )
+    if len(drift.knots) > 1:
+        # At a kink in a user's function the derivatives are huge, although phi changes little.
+        phi = (r * r + slope) / 2 + (
+            drift.pole * r / np.maximum(y, NEAR_POLE) if drift.bessel else 0
+        )
+        for rate in slowest * 4.0 ** np.arange(1, 12):
+            sharp = np.flatnonzero(rates > rate)
+            calm = _swings(phi, y, y[sharp], 4 / math.sqrt(rate)) < 0.08 * rate
+            rates[sharp[calm]] = rate
+    strides = np.maximum(rates, slowest) ** -0.5
     limit_slope(strides, y, 1 / 6)
     return strides
+
+
+def _swings(values: np.ndarray, y: np.ndarray, centres: np.ndarray, radius: float) -> np.ndarray:
+    """The range of the values within a radius of each centre, and at the next points out."""
+    ends = np.searchsorted(y, centres[:, None] + [-radius, radius]) + np.array([-1, 1])
+    ends, padded = np.clip(ends, 0, len(y)).ravel(), np.append(values, 0.0)
+    return (np.maximum.reduceat(padded, ends) - np.minimum.reduceat(padded, ends))[::2]
 
 
 @kernel

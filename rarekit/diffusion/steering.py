@@ -55,9 +55,10 @@ def steer(target: Target, grid: Grid) -> Guide:
     g = np.full((4, len(nodes)), _SMALLEST)
     g[0] += _LARGEST * _final_sizes(target, nodes)
     table = np.zeros((4, len(times), len(gaps), 3), np.float32)
-    table[0, :, :, 2] = grid.strides**2
+    table[stages, :, :, 2] = grid.strides**2
     solved = np.array(stages[target.payoff is None :], dtype=np.int64)
     _solve(g, up, down, solved, first, last, times, grid, rises / gaps, table)
+    table[solved, 0] = table[solved, 1]
     if np.interp(target.start, nodes, g[opening]) < 1e20 * _SMALLEST:
         raise ValueError(
             "the event is too rare to steer to: its probability is below about 1e-540. "
@@ -117,9 +118,7 @@ def _solve(
                 at_ends = g[stage & UP, first], g[stage & DOWN, last]
                 _advance(g[stage], factors[stage], stage, spans[stage], at_ends, scratch)
         for stage in stages:
-            _fill_row(g[stage], spans[stage], grid, drifts, times[1], table[stage, row])
-    for stage in stages:
-        table[stage, 0] = table[stage, 1]
+            _fill_row(g[stage], stage, spans[stage], grid, drifts, times[1], table[:, row])
 
 
 @kernel
@@ -165,11 +164,12 @@ def _advance(
 @kernel
 def _fill_row(
     g: np.ndarray,
+    stage: int,
     span: tuple[int, int],
     grid: Grid,
     drifts: np.ndarray,
     shortest: float,
-    row: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
     low, high = span
     nodes, values, own = grid.nodes[low : high + 1], g[low : high + 1], drifts[low:high]
@@ -186,11 +186,17 @@ def _fill_row(
         left, right = max(i - 1, 0), min(i + 1, cells - 1)
         apart = (nodes[right + 1] + nodes[right] - nodes[left + 1] - nodes[left]) / 2
         slopes[i] = (added[right] - added[left]) / apart if apart > 0 else 0.0
+    # Where two routes part, a long step would follow only one of them.
+    allowance = 0.7 if stage == UP + DOWN else 2.0
     for i in range(cells):
-        # The added drift should stop the moment a barrier is touched, so a step must not outrun it.
-        rate = max(added[i] * added[i] / 0.6, abs(slopes[i]) / 0.3)
+        rate = max(added[i] * added[i] / allowance, abs(slopes[i]) / 0.3)
+        # The added drift should change the moment a barrier is touched, not a long step later.
+        if i == 0 and stage & DOWN:
+            rate = max(rate, (added[i] - rows[stage & UP, low, 0]) ** 2 / 0.3)
+        if i == cells - 1 and stage & UP:
+            rate = max(rate, (added[i] - rows[stage & DOWN, high - 1, 0]) ** 2 / 0.3)
         strides[i] = min(math.sqrt(max(1 / rate, shortest)), grid.strides[low + i])
-    limit_slope(strides, nodes, 1 / 3)
-    row[:, 2] = shortest
+    limit_slope(strides, nodes, 1 / 6)
+    row = rows[stage]
     for i in range(cells):
         row[low + i, 0], row[low + i, 1], row[low + i, 2] = added[i], slopes[i], strides[i] ** 2

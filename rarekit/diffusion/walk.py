@@ -76,6 +76,7 @@ def walk(
     w[_TOP] = w[_BOTTOM] = task.start
     w[_LOG_WEIGHT], w[_SIGN] = 0.0, 1.0
     fresh = w[:_CARRIED:_WIDTH].copy()
+    inmost = (guide.nodes[0] + guide.nodes[1]) / 2
     live = started = steps = rounds = 0
     while live or started < out.shape[1]:
         while live < _WIDTH and started < out.shape[1]:
@@ -87,10 +88,10 @@ def walk(
         for row in (_CLOCK, _UP_DRAW, _DOWN_DRAW):
             fill_exponential(lanes, w[row : row + live])
         _read_guide(w, live, task, guide)
-        _choose_reference(w, live, task, drift)
+        _choose_reference(w, live, task, drift, inmost)
         _propose(w, live, drift, guide.steered)
         if drift.bessel:
-            _propose_bessel(w, live, drift.pole, guide, generator)
+            _propose_bessel(w, live, drift.pole, inmost, generator)
         _draw_extremes(w, live)
         _arrive(w, live, drift)
         if rounds < trace.shape[1]:
@@ -144,11 +145,11 @@ def _read_guide(w: np.ndarray, live: int, task: Task, guide: Guide) -> None:
 
 
 @inline
-def _choose_reference(w: np.ndarray, live: int, task: Task, drift: Drift) -> None:
+def _choose_reference(w: np.ndarray, live: int, task: Task, drift: Drift, inmost: float) -> None:
     """Find the levels whose crossing would matter, and near a pole pick Brownian or Bessel.
 
     A Brownian step must be too short to reach the pole. A Bessel step, whose extremes cannot be
-    drawn, must be too short to reach a level that matters.
+    drawn, must be too short to reach a level that matters, and for its tilt to be mild.
     """
     tiny = 1e-5 * math.sqrt(task.horizon) if drift.bessel else -math.inf
     brownian_share = min(1 / _NEVER, (0.08 / abs(drift.pole * (drift.pole - 1))) ** (2 / 3))
@@ -161,6 +162,7 @@ def _choose_reference(w: np.ndarray, live: int, task: Task, drift: Drift) -> Non
         floor = task.lower if bottom > task.lower else floor
         brownian = min(longest, brownian_share * x * x) if drift.bessel else longest
         bessel = min(longest, bessel_share * (ceiling - x) * (ceiling - x))
+        bessel = min(bessel, 0.15 * max(x, inmost) / abs(w[_ADDED + i]))
         is_bessel = (floor == -math.inf) & (bessel > 2 * brownian)
         w[_CEILING + i], w[_FLOOR + i], w[_IS_BESSEL + i] = ceiling, floor, is_bessel
         w[_LONGEST + i] = bessel if is_bessel else brownian
@@ -203,10 +205,10 @@ def _propose(w: np.ndarray, live: int, drift: Drift, steered: bool) -> None:
 
 @inline
 def _propose_bessel(
-    w: np.ndarray, live: int, pole: float, guide: Guide, generator: np.random.Generator
+    w: np.ndarray, live: int, pole: float, inmost: float, generator: np.random.Generator
 ) -> None:
     """Redraw the Bessel steps. Tilted by exp(tilt y^2 / 2), y^2 stays noncentral chi-square."""
-    dimension, inmost = 2 * pole + 1, (guide.nodes[0] + guide.nodes[1]) / 2
+    dimension = 2 * pole + 1
     for i in range(live):
         if w[_IS_BESSEL + i]:
             x, step = w[_X + i], w[_STEP + i]
