@@ -120,6 +120,25 @@ def templates(names: tuple[str, ...]) -> None:
             _echo("")
 
 
+@main.command("sample-prices")
+@click.argument("file")
+@click.option("--force", is_flag=True, help="Replace FILE if it exists.")
+def sample_prices(file: str, force: bool) -> None:
+    """Write daily prices of 20 US stocks as CSV, for the market report.
+
+    They come from the skfolio package, which must be installed.
+    """
+    with _plain_errors(debug=False):
+        from rarekit.market import write_sample_prices
+
+        try:
+            _echo(f"Wrote {write_sample_prices(file, overwrite=force)}")
+        except FileExistsError:
+            raise ValueError(f"{file} exists. Add --force to replace it.") from None
+        except (ImportError, OSError) as error:
+            raise ValueError(str(error)) from None
+
+
 def _wrapped(text: str, indent: int) -> str:
     return textwrap.fill(text, 98, initial_indent=" " * indent, subsequent_indent=" " * 6)
 
@@ -148,7 +167,7 @@ def _plain_errors(debug: bool) -> Iterator[None]:
             _echo(details or traceback.format_exc(), err=True)
         explained = refused or details is not None
         _echo(f"Error: {error}" if explained else f"Error: {type(error).__name__}: {error}", True)
-        if not (refused or debug):
+        if details and not debug:
             _echo("Earlier outputs are unchanged. Add --debug to see where it failed.", err=True)
         sys.exit(2 if refused else 1)
     finally:

@@ -2,7 +2,7 @@
 
 from rarekit.reports import page
 from rarekit.reports.errors import ReportError
-from rarekit.reports.kinds import Code, Count, File, Positive, Probability, Seed
+from rarekit.reports.kinds import Code, Count, File, Positive, Probability, Seed, Whole
 from rarekit.reports.results import load
 from rarekit.reports.runner import run
 from rarekit.reports.user_code import load_object
@@ -15,6 +15,7 @@ __all__ = [
     "Probability",
     "ReportError",
     "Seed",
+    "Whole",
     "load",
     "load_object",
     "page",

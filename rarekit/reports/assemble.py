@@ -12,7 +12,7 @@ from nbformat import NotebookNode
 
 from rarekit.reports import blocks, render, results
 from rarekit.reports.blocks import Html, element
-from rarekit.reports.formatting import number, plain
+from rarekit.reports.formatting import MISSING, number, plain
 from rarekit.reports.page import KEY
 from rarekit.reports.template import Template
 
@@ -113,6 +113,9 @@ def shorten(value: Any, inputs: list[dict[str, Any]]) -> str:
 def provenance(found: Mapping[str, Any]) -> Html:
     inputs = found["inputs"]
     given = {name: shorten(value, inputs) for name, value in found["parameters"].items()}
+    if unset := [name for name, text in given.items() if text == MISSING]:
+        given = {name: text for name, text in given.items() if name not in unset}
+        given["not set"] = ", ".join(unset)
     made = {
         "template": found["template"],
         "made": f"{found['created'][:16].replace('T', ' ')} UTC, in {number(found['seconds'])} s",
@@ -124,7 +127,7 @@ def provenance(found: Mapping[str, Any]) -> Html:
     return element(
         "footer",
         element("h2", "Inputs, seed and versions"),
-        element("div", blocks.facts(given), css="parameters"),
+        blocks.facts(given),
         *hashes,
         blocks.facts(made),
     )

@@ -94,6 +94,8 @@ def plain(value: Any) -> str:
         return ", ".join(parts) or MISSING
     if isinstance(value, Real) and not isinstance(value, Integral):
         return f"{value:.12g}"
+    if isinstance(value, int) and value % 10_000 == 0:  # a budget, say, and hardly an id or a year
+        return f"{value:,}"
     return str(value) or MISSING
 
 

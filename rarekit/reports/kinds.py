@@ -20,6 +20,7 @@ from rarekit.reports.yaml_text import Bare, parse
 Positive: TypeAlias = float
 Probability: TypeAlias = float
 Count: TypeAlias = int
+Whole: TypeAlias = int
 Seed: TypeAlias = int
 File: TypeAlias = str
 Code: TypeAlias = str
@@ -157,6 +158,7 @@ def _anything(value: Any, context: Context) -> Any:
 
 ANY = Kind("a number, text, list or mapping", _anything)
 NOTHING = Kind("none", _nothing)
+_WHOLE = _number("a whole number, at least 0", lambda x: x >= 0, whole=True)
 NAMED = {
     "bool": Kind("true or false", _flag),
     "int": _number("a whole number", lambda x: True, whole=True),
@@ -165,7 +167,8 @@ NAMED = {
     "Positive": _number("a number above 0", lambda x: x > 0),
     "Probability": _number("a number strictly between 0 and 1", lambda x: 0 < x < 1),
     "Count": _number("a whole number, at least 1", lambda x: x >= 1, whole=True),
-    "Seed": _number("a whole number, at least 0", lambda x: x >= 0, whole=True),
+    "Whole": _WHOLE,
+    "Seed": _WHOLE,
     "File": Kind("a file", _file),
     "Path": Kind("a file", _file),
     "Code": Kind("FILE.py:NAME", _code),

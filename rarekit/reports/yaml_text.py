@@ -37,7 +37,8 @@ def read(path: Path) -> Any:
     if "\0" in text:
         raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.")
     if path.suffix.lower() != ".json":
-        return parse(text, str(path))
+        # Text pasted from a web page has no-break spaces, which YAML does not take for layout.
+        return parse(text.replace("\N{NO-BREAK SPACE}", " "), str(path))
     try:
         return json.loads(text, parse_int=Bare, parse_float=Bare)
     except json.JSONDecodeError as error:

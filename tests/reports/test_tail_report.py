@@ -1,0 +1,114 @@
+"""The tail template, against answers known by other means."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from scipy import stats
+
+import rarekit as rk
+from rarekit.reports import tail_models
+from rarekit.reports.plan import make_plan
+
+RUNS = Path(__file__).parents[2] / "papermill_runs"
+SCORE = """
+import numpy as np
+import rarekit as rk
+
+def score(x, shift=0.0):
+    return {expression} + shift
+
+def build(dim=2):
+    return rk.Problem(score, dim, sensitivity_weights=lambda x: {{"$mean": x[:, 0]}})
+
+problem = build()
+"""
+
+
+def agrees(entry, truth, truth_stderr=0.0, rtol=0.06):
+    assert entry["rel_error"] <= rtol
+    assert abs(entry["value"] - truth) <= 4 * np.hypot(entry["stderr"], truth_stderr), entry[
+        "value"
+    ]
+
+
+def test_the_default_is_the_hedging_example(tmp_path):
+    found = rk.reports.load(rk.reports.run("tail", out=tmp_path, workers=1))
+    agrees(found["estimates"]["probability"], 3.132e-6, 6.4e-9, rtol=0.02)
+    agrees(found["estimates"]["expected_shortfall"], -2.56425, 2.4e-4, rtol=0.005)
+    assert found["warnings"] == []
+    page = (tmp_path / "report.html").read_text("utf-8")
+    parts = ["95% interval", "No warnings", "<img", "Quantiles", "look like", "seed and versions"]
+    places = [page.index(part) for part in parts]
+    assert places == sorted(places)
+    assert not re.search(r'<script|(src|href)="(?!data:)', page)
+
+
+def test_your_own_model_and_an_edit_to_it(write):
+    parameters = {"model": "mine.py:problem", "above": 5, "tail_levels": [1e-6], "rtol": 0.05}
+    write("mine.py", SCORE.format(expression="x[:, 0]"))
+    found = rk.reports.load(rk.reports.run("tail", parameters, workers=1))
+    beyond = stats.norm.pdf(5) / stats.norm.sf(5)
+    agrees(found["estimates"]["probability"], stats.norm.sf(5))
+    agrees(found["estimates"]["expected_shortfall"], beyond)
+    agrees(found["estimates"]["quantile_1e-06"], stats.norm.isf(1e-6))
+    agrees(found["estimates"]["sensitivity_$mean"], beyond)
+    _, *rows = openpyxl.load_workbook("out/tail/tail.xlsx")["scenarios"].values
+    assert len(rows) == 300 and all(score == x0 >= 5 for score, x0, _ in rows)
+
+    write("mine.py", SCORE.format(expression="np.sin(x[:, 0])"))
+    edited = rk.reports.load(rk.reports.run("tail", parameters | {"tail_levels": []}, workers=1))
+    assert edited["inputs"][0]["sha256"] != found["inputs"][0]["sha256"]
+    assert not edited["estimates"]["probability"]["converged"]
+    page = Path("out/tail/report.html").read_text("utf-8")
+    assert page.index(">not reached<") < page.index('class="warnings"') < page.index("<h2")
+
+
+def test_the_three_forms_of_your_own_model(write):
+    path = write("mine.py", SCORE.format(expression="x[:, 0]"))
+    assert tail_models.build(f"{path}:problem", {}, None).dim == 2
+    assert tail_models.build(f"{path}:build", {"dim": 7}, None).dim == 7
+    assert tail_models.build(f"{path}:score", {"shift": 2}, 3).score(np.ones((1, 3))) == [3]
+    for name, settings, message in [
+        ("score", {}, "-p dim N"),
+        ("build", {"dims": 7}, "Did you mean 'dim'"),
+        ("problem", {"dim": 7}, "cannot change"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            tail_models.build(f"{path}:{name}", settings, None)
+
+
+def test_the_inputs_that_change_most_are_drawn_first():
+    x = np.random.default_rng(1).standard_normal((300, 20))
+    x[:, 13] += 4 * np.sign(x[:, 13])  # both ways, so its mean does not move
+    figure = tail_models.drivers(rk.Problem(np.sum, 20), x, [f"n{i}" for i in range(20)])
+    assert len(figure.axes) == 6 and figure.axes[0].get_xlabel() == "n13"
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"settings.vol_hgh": 0.3}, "'vol_hgh'. Did you mean 'vol_high'"),
+        ({"vol_high": 0.3}, "go under 'settings'"),
+        ({"model": "hedgeing"}, "Did you mean 'hedging'"),
+        ({"model": "fractional_sabr", "settings": {"hurst": 1.5}}, "hurst"),
+        ({"above": 1, "below": 0}, "only one of"),
+        ({"model": f"{RUNS / 'insurer.py'}:annual_claims"}, "needs a threshold"),
+    ],
+)
+def test_refusals_need_no_kernel(no_kernel, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        rk.reports.run("tail", parameters)
+
+
+@pytest.mark.parametrize("path", sorted(RUNS.glob("tail*.yaml")), ids=lambda path: path.stem)
+def test_run_files_are_valid(path):
+    assert make_plan(str(path), {}, {}, None).template.name == "tail"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(RUNS.glob("tail*.yaml")), ids=lambda path: path.stem)
+def test_run_files_run_without_warnings(path, tmp_path):
+    assert rk.reports.load(rk.reports.run(path, out=tmp_path))["warnings"] == []
