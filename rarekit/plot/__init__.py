@@ -10,9 +10,9 @@ _FIGURES = {
     "credit": (),
     "diffusion": ("barrier_curve", "diffusion_paths"),
     "levy": (),
-    "market": ("backtest", "crash_losses", "loss_tail", "refits"),
+    "market": ("backtest", "crash_losses", "loss_tail"),
     "models": ("paths", "wing"),
-    "nested": (),
+    "nested": ("inner_fit",),
     "splitting": ("levels", "tail_curve"),
     "tails": (),
 }

@@ -1,0 +1,33 @@
+"""The regression behind a nested estimate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rarekit.core import Estimate
+from rarekit.plot.style import axes, colour
+
+_BINS = 12
+
+
+def inner_fit(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
+    """Draw the fitted E[R | x] against the score, with binned means of the inner draws.
+
+    The fit is a curve if it depends on the score alone, and otherwise a cloud. To draw it against
+    anything else, call ``estimate.diagnostics["fit"]`` on inputs from `rk.scenarios`.
+    """
+    fit = getattr(estimate, "diagnostics", {}).get("fit")
+    if fit is None:
+        raise ValueError("estimate has no fit: pass a regression from rk.nested.expectation")
+    ax, sample = axes(ax), fit._sample
+    fitted = fit._at(sample.variables, sample.scores)
+    ax.plot(sample.scores, fitted, ".", ms=2, color=colour("regression"), label="fit at each state")
+    points = []
+    for rows in np.array_split(np.argsort(sample.scores), min(_BINS, len(fitted))):
+        shares, means = sample.visits[rows] / sample.visits[rows].sum(), sample.means[rows]
+        error = np.linalg.norm(shares * (means - shares @ means))
+        points.append((shares @ sample.scores[rows], shares @ means, 2 * error))
+    label = "inner draws: mean ± 2 errors"
+    ax.errorbar(*np.transpose(points), fmt="o", ms=4, lw=1, color=colour("crude"), label=label)
+    ax.set(xlabel="score", ylabel="E[R | x]")
+    ax.legend()
+    return ax
