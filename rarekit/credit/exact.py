@@ -1,0 +1,56 @@
+"""Books small and independent enough to enumerate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from rarekit.credit.copula import Copula
+from rarekit.credit.model import TIE, Model
+
+_MAX_OUTCOMES = 2**16
+
+
+class Outcomes(NamedTuple):
+    """Every outcome's loss by row (outcomes, rows), its total and its log probability."""
+
+    by_row: np.ndarray
+    losses: np.ndarray
+    logs: np.ndarray
+
+    def tail(self, probability: float) -> tuple[float, np.ndarray]:
+        """VaR, and each row's contribution to expected shortfall."""
+        order = np.argsort(-self.losses, kind="stable")
+        mass = np.exp(self.logs)
+        beyond = np.cumsum(mass[order]) > probability * (1 + 1e-9)
+        var = self.losses[order[beyond.argmax() if beyond.any() else -1]]
+        above = self.losses > var * (1 + TIE)
+        tied = ~above & (self.losses >= var * (1 - TIE))
+        share = max(probability - mass @ above, 0.0) / (mass @ tied)
+        return float(var), (mass * (above + share * tied)) @ self.by_row / probability
+
+
+def enumerate_outcomes(model: Model) -> Outcomes | None:
+    """All outcomes, if the obligors are independent and few."""
+    if not model.highest:
+        rows = len(model.rows.size) if isinstance(model, Copula) else 1
+        return Outcomes(np.zeros((1, rows)), np.zeros(1), np.zeros(1))
+    if not isinstance(model, Copula):
+        return None
+    size, count, slopes = model.rows
+    # One obligor with loadings has nobody to be correlated with.
+    linked = count.sum() if model.dof is not None else count @ slopes[:-1].any(axis=0)
+    if linked > 1 or np.log(count + 1).sum() > math.log(_MAX_OUTCOMES) + 1e-9:
+        return None
+    defaults = np.indices(tuple(count.astype(int) + 1)).reshape(len(count), -1).T
+    logs = gammaln(count + 1) - gammaln(defaults + 1) - gammaln(count - defaults + 1)
+    logs += defaults * np.log(model.pd) + (count - defaults) * np.log1p(-model.pd)
+    return Outcomes(defaults * size, defaults @ size, logs.sum(axis=1))
+
+
+def deciding_pd(model: Model, loss: float) -> float | None:
+    """The PD of a name that reaches the loss alone, if all the others together cannot."""
+    if not isinstance(model, Copula) or not model.highest - model.largest < loss <= model.largest:
+        return None
+    return float(model.pd[model.rows.size.argmax()])

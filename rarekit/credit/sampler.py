@@ -1,0 +1,96 @@
+"""From a book and a method's name to a sampler of weighted losses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rarekit.core import Stream, checks
+from rarekit.credit.copula import Copula
+from rarekit.credit.mixture import Mixture, fit_mixture
+from rarekit.credit.model import Model
+from rarekit.credit.pd_lgd import PdLgd
+from rarekit.credit.pd_lgd_model import PdLgdModel
+from rarekit.credit.portfolio import Portfolio
+from rarekit.credit.published import Tilt, adaptive_tilt, direct_tilt
+from rarekit.credit.search import Peaks, Pilot, find_peaks
+
+METHODS = ("auto", "direct", "cross-entropy", "glasserman-li", "two-stage", "first-stage", "crude")
+
+
+def model_of(book: Portfolio | PdLgd, dof: float | None) -> Model:
+    """Check the arguments that every measure shares."""
+    if isinstance(book, PdLgd):
+        if dof is not None:
+            raise ValueError(f"the PD-LGD model is Gaussian, so dof must be None, not {dof!r}")
+        return PdLgdModel(book)
+    if not isinstance(book, Portfolio):
+        raise TypeError(
+            f"book must be a Portfolio or a PdLgd, not {type(book).__name__}; "
+            "read_portfolio makes one from a file or a DataFrame"
+        )
+    return Copula(book, None if dof is None else checks.number("dof", dof, 0.1, 1e6))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Factors from `law`, then defaults twisted towards `aim` (untwisted if it is None)."""
+
+    model: Model
+    law: Mixture | Tilt
+    aim: float | None = None
+    guarded: bool = False
+
+    @classmethod
+    def crude(cls, model: Model) -> "Sampler":
+        return cls(model, Mixture.shift(np.zeros(model.dim)))
+
+    @classmethod
+    def aimed(
+        cls, model: Model, loss: float, method: str, pilot: Pilot, excess: bool, rough: bool = False
+    ) -> "Sampler":
+        """The method's sampler for L >= loss; `excess` and `rough` are as in `fit_mixture`."""
+        loss = max(loss, model.smallest)
+        if method == "crude":
+            return cls.crude(model)
+        if method == "auto":
+            return cls(model, fit_mixture(model, loss, pilot, excess, rough), loss, guarded=True)
+        peaks = find_peaks(model, loss, pilot)
+        _warn_of_other_ways(peaks, method, pilot)
+        law: Mixture | Tilt
+        if method == "glasserman-li":
+            law = Mixture.shift(peaks.points[0])
+        elif method == "cross-entropy":
+            law = adaptive_tilt(model, loss, pilot)
+        else:
+            law = direct_tilt(model, loss, peaks, pilot)
+        return cls(model, law, None if method == "first-stage" else loss)
+
+    def draw(self, stream: Stream, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Losses and their log likelihood ratios."""
+        u, first = self.law.draw(stream, size)
+        losses, second = self.model.simulate(stream, u, self.aim, self.guarded)
+        return losses, first + second
+
+    @property
+    def minimum(self) -> int:
+        """Samples to take before trusting a variance: more if the pilot's weights were uneven."""
+        efficiency = self.law.efficiency if isinstance(self.law, Mixture) else 1.0
+        return int(np.clip(200 / efficiency, 1024, 32_768))
+
+    def diagnostics(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"shift": self.law.centre.tolist()}
+        if isinstance(self.law, Tilt) and self.law.dof is not None:
+            found["tilted_dof"] = self.law.tilted_dof
+        if isinstance(self.law, Mixture) and self.guarded:
+            found |= {"ways_to_lose": self.law.ways, "pilot_efficiency": self.law.efficiency}
+        return found
+
+
+def _warn_of_other_ways(peaks: Peaks, method: str, pilot: Pilot) -> None:
+    distant = np.linalg.norm(peaks.points - peaks.points[0], axis=1) > 2.5
+    if peaks.shares[distant].sum() > 0.005:
+        pilot.run.warn(
+            f"This book has several ways to lose, and method={method!r} follows only one, so its "
+            "estimate and error bar may both be too small. Use method='auto'."
+        )

@@ -1,0 +1,143 @@
+"""Find every way to lose: the local peaks of the factors' density given a large loss."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, softmax
+
+from rarekit.core import Run
+from rarekit.credit.model import Model
+
+_RADII = np.array([0.75, 1.5, 2.25, 3, 3.75, 4.5, 5.5, 6.5, 8, 10, 13, 17, 23, 32, 45, 64, 90])
+_MAX_STEPS = 40
+_MAX_PEAKS = 500
+# Peaks with under exp(-12) of the best one's probability are dropped.
+_NEGLIGIBLE = 12.0
+
+
+class Pilot:
+    """The part of a run's budget that may go on choosing a sampling law."""
+
+    def __init__(self, run: Run, share: float = 0.5) -> None:
+        self.run, self.stream = run, run.stream()
+        self._left = int(run.remaining * share)
+
+    def afford(self, evaluations: int) -> bool:
+        """Spend that many evaluations if they are there."""
+        if evaluations > min(self._left, self.run.remaining) or self.run.out_of_time:
+            return False
+        self._left -= evaluations
+        self.run.spend(evaluations)
+        return True
+
+
+class Peaks(NamedTuple):
+    """Factor scenarios, likeliest first, and a rough log probability of losing near each."""
+
+    points: np.ndarray
+    log_mass: np.ndarray
+
+    @property
+    def shares(self) -> np.ndarray:
+        return np.asarray(softmax(self.log_mass))
+
+
+def find_peaks(model: Model, loss: float, pilot: Pilot) -> Peaks:
+    """Climb phi(u) P(L >= loss | u) from a start for each part of the book, and for mixes of them.
+
+    One start finds one peak, as in Glasserman and Li (2005). A book with several sectors can have
+    many (Glasserman, Kang and Shahabuddin, 2008), and a sampler that misses one is wrong with a
+    small error bar.
+    """
+    rays = _with_mixes(model.directions(), pilot.stream.generator)
+    starts = _best_along(rays, model, loss, pilot)
+    peaks, finished = _climb(starts, model, loss, pilot)
+    if not finished:
+        pilot.run.warn(
+            "The budget cut short the search for ways to lose, so some may be missing and the "
+            "estimate too low. Raise max_evaluations or max_seconds.",
+            converged=False,
+        )
+    if model.dof is not None and peaks.points[0, -1] < -33:
+        pilot.run.warn(
+            "This loss needs a mixing variable rarer than 1e-240, near the limit of the t "
+            "copula's sampler, so the estimate may be too low."
+        )
+    return peaks
+
+
+def _with_mixes(rays: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Add sums of two to four rays, since a loss may need several sectors at once."""
+    if len(rays) < 2 or rays.shape[1] < 3:
+        return rays
+    picks = generator.integers(len(rays), size=(min(2 * len(rays), 200), 4))
+    used = np.arange(4) < generator.integers(2, 5, size=(len(picks), 1))
+    mixes = (rays[picks] * used[:, :, None]).sum(axis=1)
+    lengths = np.linalg.norm(mixes, axis=1)
+    return np.vstack([rays, mixes[lengths > 0.1] / lengths[lengths > 0.1, None]])
+
+
+def _best_along(rays: np.ndarray, model: Model, loss: float, pilot: Pilot) -> np.ndarray:
+    """The origin, and every local maximum along every ray."""
+    origin = np.zeros((1, model.dim))
+    heights = np.full((len(_RADII) + 1, len(rays)), -np.inf)
+    for k, radius in enumerate(_RADII):
+        # Beyond this radius the density alone is too small to compete.
+        if not len(rays) or radius**2 / 2 > _NEGLIGIBLE + 6 - heights.max():
+            break
+        if not pilot.afford(len(rays)):
+            break
+        heights[k] = log_ndtr(model.margin(radius * rays, loss)) - radius**2 / 2
+    rising = np.vstack([heights[:1] > -np.inf, heights[1:-1] > heights[:-2]])
+    radius_index, ray_index = np.nonzero(rising & (heights[:-1] >= heights[1:]))
+    return np.vstack([origin, _RADII[radius_index, None] * rays[ray_index]])
+
+
+def _climb(u: np.ndarray, model: Model, loss: float, pilot: Pilot) -> tuple[Peaks, bool]:
+    """Move each point to the peak of phi Phi(g), with the margin g linearised where it stands.
+
+    This is the iteration of Hasofer and Lind (1974) for a soft boundary. Unlike a gradient step,
+    it is not slowed by the cliff that a book of many small loans makes.
+    """
+    log_mass, pace = np.zeros(len(u)), np.ones(len(u))
+    last, moving = np.zeros_like(u), np.ones(len(u), bool)
+    for _ in range(_MAX_STEPS):
+        if not pilot.afford(int(moving.sum())):
+            return _distinct(u, log_mass), False
+        here = u[moving]
+        margin, gradient = model.margin_and_gradient(here, loss)
+        steepness = np.sqrt(1 + np.square(gradient).sum(axis=1))
+        index = (margin - (gradient * here).sum(axis=1)) / steepness
+        radius = np.linalg.norm(here, axis=1)
+        log_mass[moving] = log_ndtr(np.minimum(index, 1 - radius))
+        step = gradient * (np.maximum(-index, 0) / steepness)[:, None] - here
+        pace[moving] *= np.where((step * last[moving]).sum(axis=1) < 0, 0.5, 1.1)
+        pace = np.minimum(pace, 1)
+        last[moving] = step
+        length = np.maximum(np.linalg.norm(step, axis=1), 1e-12)
+        stride = pace[moving] * np.minimum(length, np.maximum(1.5, radius / 4))
+        u[moving] += step * (stride / length)[:, None]
+        moving[moving] = stride > 0.03
+        kept = _apart(u, np.argsort(moving, kind="stable"), 0.2)
+        u, log_mass, pace, last, moving = (a[kept] for a in (u, log_mass, pace, last, moving))
+        if not moving.any():
+            break
+    return _distinct(u, log_mass), True
+
+
+def _distinct(u: np.ndarray, log_mass: np.ndarray) -> Peaks:
+    kept = _apart(u, np.argsort(-log_mass, kind="stable"), 1.0)
+    kept = kept[log_mass[kept] >= log_mass.max() - _NEGLIGIBLE][:_MAX_PEAKS]
+    return Peaks(u[kept], log_mass[kept])
+
+
+def _apart(u: np.ndarray, order: np.ndarray, distance: float) -> np.ndarray:
+    """Indices in that order, without any point within `distance` of one kept before it."""
+    points = u[order]
+    squares = np.square(points).sum(axis=1)
+    close = np.triu(squares[:, None] + squares - 2 * points @ points.T < distance**2, 1)
+    kept = np.ones(len(u), bool)
+    for i in np.flatnonzero(close.any(axis=1)):
+        if kept[i]:
+            kept &= ~close[i]
+    return order[kept]
