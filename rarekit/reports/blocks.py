@@ -6,6 +6,8 @@ from typing import Any
 
 from rarekit.reports.formatting import describe, escape
 
+_LONGEST_FACT = 800  # characters: a large matrix would fill the page
+
 
 class Html(str):
     """Markup that needs no escaping."""
@@ -106,8 +108,11 @@ def image(data: str, description: str, mime: str = "image/png") -> Html:
     return Html(f'<img src="data:{mime};base64,{attribute(data)}" alt="{attribute(description)}">')
 
 
-def facts(pairs: Mapping[str, Any]) -> Html:
-    items = (part for k, v in pairs.items() for part in (element("dt", k), element("dd", v)))
+def facts(pairs: Mapping[str, str]) -> Html:
+    def cut(text: str) -> str:
+        return text if len(text) <= _LONGEST_FACT else f"{text[:_LONGEST_FACT]}…"
+
+    items = (part for k, v in pairs.items() for part in (element("dt", k), element("dd", cut(v))))
     return element("dl", *items)
 
 

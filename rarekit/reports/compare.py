@@ -26,8 +26,7 @@ def compare(plan: Plan, outputs: list[dict[str, bytes]], seconds: float) -> dict
         files |= {f"{folder}/{name}": data for name, data in output.items()}
         runs.append({"folder": folder, "varied": job.varied, **json.loads(output[results.NAME])})
 
-    first, *others = (job.parameters for job in plan.jobs)
-    shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
+    shared = _shared([job.parameters for job in plan.jobs])
     inputs = [results.fingerprint(p) for p in dict.fromkeys(p for j in plan.jobs for p in j.inputs)]
     settings = _settings(runs, inputs)
     titles = {run["title"] for run in runs}
@@ -56,11 +55,29 @@ def compare(plan: Plan, outputs: list[dict[str, bytes]], seconds: float) -> dict
     }
 
 
+def _shared(mappings: list[dict[str, Any]]) -> dict[str, Any]:
+    """The entries that all have in common, looking inside those that are mappings."""
+    shared = {}
+    for key, first in mappings[0].items():
+        values: list[Any] = [mapping.get(key) for mapping in mappings]
+        if all(value == first for value in values):
+            shared[key] = first
+        elif all(isinstance(value, dict) for value in values) and (inner := _shared(values)):
+            shared[key] = inner
+    return shared
+
+
 def _settings(runs: list[Any], inputs: list[dict[str, Any]]) -> list[dict[str, str]]:
     """The varied values as text. Files keep their paths only if their names clash."""
     if len({one["name"] for one in inputs}) < len(inputs):
         inputs = []
-    return [{name: shorten(value, inputs) for name, value in run["varied"].items()} for run in runs]
+    names = list(runs[0]["varied"])
+    short = [name.removeprefix("settings.") for name in names]
+    heads = short if len(set(short)) == len(names) else names
+    return [
+        {head: shorten(value, inputs) for head, value in zip(heads, run["varied"].values())}
+        for run in runs
+    ]
 
 
 def _warnings(runs: list[Any]) -> list[str]:
@@ -92,7 +109,7 @@ def _table(runs: list[Any], settings: list[dict[str, str]], labels: dict[str, st
         for number, (run, setting) in enumerate(zip(runs, settings), 1)
     ]
     numeric = [False] * (1 + len(settings[0])) + [True] * len(labels)
-    caption = "Each estimate is above its 95% interval. The links open the full reports."
+    caption = "The small figures are 95% intervals. The links open the full reports."
     return blocks.table(["", *settings[0], *labels.values()], rows, numeric, caption)
 
 
@@ -100,7 +117,10 @@ def _long_form(runs: list[Any], settings: list[dict[str, str]]) -> list[dict[str
     return [
         {
             "run": number,
-            **{k: v if _is_number(v) else setting[k] for k, v in run["varied"].items()},
+            **{
+                head: value if _is_number(value) else text
+                for (head, text), value in zip(setting.items(), run["varied"].values())
+            },
             "figure": name,
             "estimate": entry["value"] if has_estimate(entry) else describe(entry)[0],
             "stderr": entry.get("stderr"),
@@ -124,12 +144,13 @@ def _chart(runs: list[Any], settings: list[dict[str, str]], name: str, title: st
 
     across, *rest = settings[0]
     ticks = list(dict.fromkeys(setting[across] for setting in settings))
-    continuous = all(_is_number(run["varied"][across]) for run in runs)
+    places = [next(iter(run["varied"].values())) for run in runs]
+    continuous = all(map(_is_number, places))
     series: dict[str, list[list[float]]] = {}
-    for run, setting in zip(runs, settings):
+    for run, setting, place in zip(runs, settings, places):
         entry = run["estimates"].get(name, {})
         if has_estimate(entry):
-            x = run["varied"][across] if continuous else ticks.index(setting[across])
+            x = place if continuous else ticks.index(setting[across])
             bounds = entry.get("ci", [entry["value"]] * 2)
             key = ", ".join(f"{other} = {setting[other]}" for other in rest)
             series.setdefault(key, []).append([x, entry["value"], *bounds])

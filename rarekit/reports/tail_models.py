@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from rarekit import Problem, models
@@ -16,6 +17,7 @@ from rarekit.reports.kinds import unknown
 from rarekit.reports.user_code import load_object
 
 _ORDINARY_NUMBERS = 10**7
+_MOST_CELLS, _MOST_COLUMNS = 200_000, 16_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ BUILT_IN: dict[str, tuple[Callable[..., Problem], Wording]] = {
         models.Basket,
         Wording(
             "An extreme value of a basket",
-            "basket's value",
+            "basket value",
             "The basket holds correlated lognormal assets until maturity.",
             100.0,
             ("price",),
@@ -131,6 +133,14 @@ def _called(function: Callable[..., Any], settings: Mapping[str, Any], name: str
             "standard normals, give their number with `-p dim N`."
         ) from None
     return function(**settings)
+
+
+def scenario_table(problem: Problem, scenarios: np.ndarray, heads: list[str]) -> pd.DataFrame:
+    """Each scenario's score, and its inputs if a spreadsheet of modest size can hold them."""
+    fits = scenarios.size <= _MOST_CELLS and problem.dim <= _MOST_COLUMNS
+    scores = np.ravel(problem.score(scenarios.copy()))
+    cells = np.column_stack([scores, scenarios] if fits else [scores])
+    return pd.DataFrame(cells, columns=heads[: cells.shape[1]])
 
 
 def drivers(problem: Problem, scenarios: np.ndarray, names: list[str], most: int = 6) -> Figure:

@@ -16,8 +16,9 @@ import openpyxl
 import psutil
 import pytest
 from click.testing import CliRunner
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
+import rarekit as rk
 from rarekit import reports
 from rarekit.cli import main
 from rarekit.reports import cluster, runner
@@ -182,6 +183,16 @@ def scheduler():
         scheduler_kwargs=local,
     ) as running:
         yield running.scheduler_address
+
+
+def test_a_single_run_samples_on_the_cluster_with_the_same_bits(write, scheduler):
+    path = write("mine.py", "def score(x):\n    return x.sum(axis=1)")
+    parameters = {"model": f"{path}:score", "dim": 2, "above": 3, "tail_levels": [], "scenarios": 0}
+    found = reports.load(reports.run("tail", parameters, scheduler=scheduler))
+    local = rk.probability(rk.Problem(lambda x: x.sum(axis=1), 2), above=3, rng=1, workers=1)
+    assert found["estimates"]["probability"]["value"] == local.value
+    with Client(scheduler, set_as_default=False) as client:
+        assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
 def test_a_sweep_on_a_cluster_that_cannot_see_the_inputs(desk, write, scheduler, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import rarekit as rk
-from rarekit.reports import tail_models
+from rarekit.reports import spreadsheets, tail_models
 from rarekit.reports.plan import make_plan
 
 RUNS = Path(__file__).parents[2] / "papermill_runs"
@@ -78,6 +78,14 @@ def test_the_three_forms_of_your_own_model(write):
     ]:
         with pytest.raises(ValueError, match=message):
             tail_models.build(f"{path}:{name}", settings, None)
+
+
+@pytest.mark.parametrize(("dim", "columns"), [(3, 4), (6350, 1)])
+def test_the_scenario_sheet_keeps_only_scores_for_a_large_model(dim, columns):
+    problem, heads = rk.Problem(lambda x: x.sum(axis=1), dim), ["same"] * (dim + 1)
+    table = tail_models.scenario_table(problem, np.ones((50, dim)), heads)
+    assert table.shape == (50, columns) and (table.iloc[:, 0] == dim).all()
+    assert spreadsheets.to_xlsx({"scenarios": table})
 
 
 def test_the_inputs_that_change_most_are_drawn_first():

@@ -133,9 +133,7 @@ if draws is not None:
             tail_models.drivers(problem, draws, names),
             f"{which}, in {len(draws):,} scenarios drawn from the event and in ordinary outcomes.",
         )
-    inputs = pd.DataFrame(draws, columns=names) if draws.size <= 200_000 else pd.DataFrame()
-    scores = pd.Series(np.ravel(problem.score(draws.copy())), name=score)
-    sheets["scenarios"] = pd.concat([scores, inputs.iloc[:, :16_000]], axis=1)
+    sheets["scenarios"] = tail_models.scenario_table(problem, draws, [score, *names])
 
 # %%
 too_many = isinstance(problem, rk.models.Basket) and problem.dim > MAX_ASSETS_FOR_SENSITIVITIES
