@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 
 from rarekit.core import Estimate, Figure, Options, Run, Tally, checks, estimator
 from rarekit.core.blocks import Draw
-from rarekit.core.run import warn_user
 from rarekit.core.tail_table import TailTable
-from rarekit.tails.figures import log_level, one_log_level, probability
+from rarekit.tails.common import log_level, one_log_level, probability, warn_of_formula
 from rarekit.tails.mixing import MOST_DRAWS, Mixing
 from rarekit.tails.mixture_formulas import Asymptotics
-from rarekit.tails.mixture_sampler import MixtureSampler
-from rarekit.tails.mixture_tilts import Parameters, chernoff_quantile, chernoff_tilt, thesis_tilt
+from rarekit.tails.mixture_sampler import MixtureSampler, aim_at_quantile
+from rarekit.tails.mixture_tilts import Parameters, chernoff_tilt, thesis_tilt
 
 _MOST_ASSETS = 1000
 _METHODS = ("auto", "chernoff", "thesis", "crude")
@@ -112,7 +111,7 @@ class LogNormalMixture:
         for extreme in (levels.min(), levels.max()):
             checks.probability("p", extreme)
         depth = self._tail.depth_at(np.log(levels))
-        self._warn_if_poor(-math.log(levels.max()) / self.exponent)
+        warn_of_formula(self._tail.doubt(-math.log(levels.max()) / self.exponent))
         with np.errstate(over="ignore"):
             return np.exp(-depth)[()]
 
@@ -214,7 +213,7 @@ class LogNormalMixture:
             return [_table(tally).quantile(math.log(p), (-math.inf, 0.0)).affine(-1.0)]
 
         with Run(**options) as run:
-            sampler = MixtureSampler(self._model, *chernoff_quantile(self._model, p))
+            sampler = aim_at_quantile(self._model, p, run)
             tally = run.sample(sampler.table, block=sampler.block, figures=value)
             return run.estimate(value(tally)[0], method="chernoff", diagnostics=_facts(sampler))
 
@@ -243,13 +242,18 @@ class LogNormalMixture:
         if not wanted or min(wanted) < 0.5:
             raise ValueError(f"levels must be confidence levels such as 0.99, not {levels!r}")
         start = np.exp(self.shift).sum() if initial is None else checks.number("initial", initial)
-        found = {}
+        begun, found = {}, {}
         with Run(**options) as run:
+            # Every level gets one block first, so that a slow one cannot starve the others.
+            share = max(run.remaining // len(wanted) // 2, 1)
             for level in dict.fromkeys(wanted):
-                sampler = MixtureSampler(self._model, *chernoff_quantile(self._model, 1 - level))
+                sampler = aim_at_quantile(self._model, 1 - level, run)
                 losses = partial(_losses, math.log1p(-level), float(start))
-                tally = run.sample(sampler.table, block=sampler.block, figures=losses)
-                found[level] = losses(tally), _facts(sampler)
+                sample = partial(run.sample, sampler.table, block=sampler.block, figures=losses)
+                first = sample(limit=min(sampler.block, share))
+                begun[level] = partial(sample, start=first), losses, _facts(sampler)
+            for level, (finish, losses, facts) in begun.items():
+                found[level] = losses(finish()), facts
             var, es = (
                 {
                     level: run.estimate(pair[which], method="chernoff", diagnostics=facts)
@@ -276,12 +280,8 @@ class LogNormalMixture:
                 f"the formulas need x < 1, not log x = {-depth.min() + 0:g}; measure values in "
                 "units of the portfolio's starting value, or simulate"
             )
-        self._warn_if_poor(float(depth.min()))
+        warn_of_formula(self._tail.doubt(float(depth.min())))
         return depth
-
-    def _warn_if_poor(self, depth: float) -> None:
-        if reason := self._tail.doubt(depth):
-            warn_user(f"The asymptotic formula may be far off: {reason}. Simulate instead.")
 
 
 def _is_below(given: str) -> bool:

@@ -6,10 +6,8 @@ import numpy as np
 from scipy import optimize, special
 
 from rarekit.tails.active_set import multipliers
+from rarekit.tails.common import LOG_POOR
 from rarekit.tails.mixing import Mixing
-
-# Formulas warn when the terms they neglect are estimated at more than this factor.
-_LOG_POOR = math.log(5)
 
 
 def log_beta(a: np.ndarray) -> float:
@@ -58,7 +56,7 @@ class Asymptotics:
     def doubt(self, depth: float) -> str | None:
         """Why the formulas are poor at this depth, judged by the largest terms they neglect."""
         t = self.t_bar * depth
-        if self._law._tail_form_error(t) > _LOG_POOR:
+        if self._law._tail_form_error(t) > LOG_POOR:
             return (
                 "the mixing law is still far from its tail form (for IntegratedCIR, "
                 "2 * reversion * mean / vol**2 is large or start is tiny)"
@@ -69,12 +67,12 @@ class Asymptotics:
                 f"it leaves out assets {rivals.tolist()}, which still matter at this level "
                 "(the model is near the boundary of Assumption A1)"
             )
-        if self._share_error(t) > _LOG_POOR:
+        if self._share_error(t) > LOG_POOR:
             return (
                 "the assets' shares are still far from their limit (the level is not deep enough "
                 "for so many assets, or the model is near the boundary of Assumption A1)"
             )
-        if self._level_error(depth) > _LOG_POOR:
+        if self._level_error(depth) > LOG_POOR:
             return (
                 "the level is not deep enough for this mixing law and shift (values should be in "
                 "units of the portfolio's starting value)"

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import linalg, special
 
-from rarekit.core import Stream, Tally
+from rarekit.core import Run, Stream, Tally
 from rarekit.core.tail_table import TailTable
 from rarekit.fast import exp, kernel, log_ndtr
-from rarekit.tails.mixture_tilts import Parameters
+from rarekit.tails.mixture_tilts import Parameters, chernoff_quantile, chernoff_tilt
 from rarekit.tails.propagation import fit_tilted_normal
 from rarekit.tails.proposal import WIDTH, Proposal, fill_component, log_sum_exp
 
@@ -35,9 +35,11 @@ class MixtureSampler:
         # With one asset there is no ratio; an idle coordinate saves a special case.
         basis = linalg.null_space(common[None]) if size > 1 else np.zeros((1, 1))
         self._proposal, needed = Proposal.standard(basis.shape[1]), 0.0
-        if narrow_at is not None and u.any():
+        self.narrowed = False
+        if narrow_at is not None:
             needed = _likeliest_variance(model, u, narrow_at)
-            if size > 1 and _curvature(model.cov, u, needed) > _WORTH_NARROWING:
+            self.narrowed = size > 1 and _is_curved(model, u, needed)
+            if self.narrowed:
                 basis, self._proposal = _narrowed(model, u, narrow_at, needed, basis)
         self._loadings = np.ascontiguousarray(cholesky @ basis)
         self._push = self._loadings.T @ u
@@ -76,6 +78,15 @@ class MixtureSampler:
         _add_common(self._common_vol, self._common_push, t, normals, log_sums, log_weights)
         return log_sums, log_weights, shares
 
+    def scores(self, log_xs: np.ndarray, stream: Stream) -> np.ndarray:
+        """Normal quantiles of P[X <= x] at several levels, from one shared block of draws."""
+        t, log_sums, log_weights, _ = self._ratios(stream, self.block, False)
+        terms = np.tile(log_weights, (len(log_xs), 1))
+        for log_x, row in zip(log_xs, terms):
+            _integrate_common(log_x, self._common_vol, t, log_sums, row, np.empty(0))
+        log_means = special.logsumexp(terms, axis=1) - math.log(self.block)
+        return special.ndtri_exp(np.minimum(log_means, -1e-3))
+
     def _ratios(self, stream: Stream, size: int, with_shares: bool) -> tuple[np.ndarray, ...]:
         t, log_weights = self._variances(stream, size)
         log_sums, shares = np.empty(size), np.empty((len(self.u) * with_shares, size))
@@ -93,6 +104,29 @@ class MixtureSampler:
         return t, log_sums, log_weights, shares
 
 
+def aim_at_quantile(model: Parameters, p: float, run: Run) -> MixtureSampler:
+    """A sampler for the p-quantile. Where Chernoff's bound is loose, pilots correct its aim."""
+    if p > 0.2:
+        return MixtureSampler(model, np.zeros(len(model.shift)))
+    u, log_x = chernoff_quantile(model, p)
+    sampler = MixtureSampler(model, u, log_x)
+    low, high = -math.inf, math.inf
+    for _ in range(10 * sampler.narrowed):
+        if run.remaining < 16 * sampler.block:
+            break
+        run.spend(sampler.block)
+        step = 0.1 / max(-sampler.u.sum(), 1 / math.sqrt(np.diag(model.cov).max()))
+        here, above = sampler.scores(np.array([log_x, log_x + step]), run.stream())
+        miss = special.ndtri(p) - here
+        if abs(miss) < 0.2:
+            break
+        low, high = (log_x, high) if miss > 0 else (low, log_x)
+        log_x += step * np.clip(miss / max(above - here, 1e-9), -300, 300)
+        log_x = log_x if low < log_x < high else (low + high) / 2
+        sampler = MixtureSampler(model, chernoff_tilt(model, log_x), log_x)
+    return sampler
+
+
 def _likeliest_variance(model: Parameters, u: np.ndarray, log_x: float) -> float:
     """The T whose tilted mean path ends at x: the tilted mean of T, if the tilt can reach it."""
     if model.variance_tilt(u) <= 0:
@@ -101,10 +135,14 @@ def _likeliest_variance(model: Parameters, u: np.ndarray, log_x: float) -> float
     return max(float(fall / (u @ (model.cov @ u + model.drift))), 0.0)
 
 
-def _curvature(cov: np.ndarray, u: np.ndarray, t: float) -> float:
-    """The sum of the squared curvatures of the event's boundary, in standard deviations."""
-    bend = t * cov @ (np.outer(u, u) / u.sum() - np.diag(u))
-    return float((bend * bend.T).sum())
+def _is_curved(model: Parameters, u: np.ndarray, t: float) -> bool:
+    """Whether the event is too far from the half-space that the tilt is made for."""
+    w = u / u.sum() if u.any() else special.softmax(model.mean_logs())
+    bend = t * model.cov @ (np.diag(w) - np.outer(w, w))
+    # Dispersion lifts log X above the tangent plane by half the trace of `bend`, on average.
+    lift = np.trace(bend) / 2
+    squares = u.sum() ** 2 * (bend * bend.T).sum()
+    return bool(squares > _WORTH_NARROWING or lift**2 > 0.5 * t * w @ model.cov @ w)
 
 
 def _narrowed(

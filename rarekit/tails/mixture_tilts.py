@@ -27,9 +27,13 @@ class Parameters:
         """The c for which tilting Y by u tilts T by exp(c T)."""
         return float(self.drift @ u + u @ self.cov @ u / 2)
 
+    def mean_logs(self) -> np.ndarray:
+        """The mean of Y."""
+        return self.shift + self.law._cumulants(0.0)[1] * self.drift
+
     def log_centre(self) -> float:
         """The logarithm of the portfolio's value at the mean of Y."""
-        return float(special.logsumexp(self.shift + self.law._cumulants(0.0)[1] * self.drift))
+        return float(special.logsumexp(self.mean_logs()))
 
 
 def chernoff_tilt(model: Parameters, log_x: float) -> np.ndarray:
@@ -47,8 +51,6 @@ def chernoff_quantile(model: Parameters, p: float) -> tuple[np.ndarray, float]:
     """A tilt aimed at the p-quantile, and the logarithm of the value that it is centred on."""
     # The bound exceeds the probability by about this factor in a Gaussian tail.
     log_bound = math.log(p) + math.log1p(-4 * math.pi * math.log(p)) / 2
-    if p > 0.2:
-        return np.zeros(len(model.shift)), model.log_centre()
 
     def depth(bound: float, total: float) -> tuple[float, float, float]:
         value = (bound - log_bound) / total
@@ -85,19 +87,24 @@ def _minimise(
         by_roots = 2 * roots * (by_w - by_w @ w) / (roots @ roots)
         return value, np.append(along * total * (1 - fraction), by_roots), -total * w
 
-    roots = np.sqrt(special.softmax(model.shift) + 0.1 / len(drift))
-    line = optimize.minimize_scalar(
-        lambda logit: evaluate(np.append(logit, roots))[0],
-        bounds=_LOGIT_RANGE,
-        method="bounded",
-        options={"xatol": 0.1},
-    )
+    def best_along(roots: np.ndarray) -> tuple[float, np.ndarray]:
+        line = optimize.minimize_scalar(
+            lambda logit: evaluate(np.append(logit, roots))[0],
+            bounds=_LOGIT_RANGE,
+            method="bounded",
+            options={"xatol": 0.1},
+        )
+        return line.fun, np.append(line.x, roots)
+
+    # Just inside the tail only the usual shares improve on no tilt; deep in it, any asset may.
+    usual = special.softmax(model.mean_logs())
+    starts = [best_along(np.sqrt(usual + floor / len(usual))) for floor in (1e-8, 0.1)]
     found = optimize.minimize(
         lambda point: evaluate(point)[:2],
-        np.append(line.x, roots),
+        min(starts, key=lambda start: start[0])[1],
         jac=True,
         method="L-BFGS-B",
-        bounds=[_LOGIT_RANGE] + [(None, None)] * len(roots),
+        bounds=[_LOGIT_RANGE] + [(None, None)] * len(usual),
         options={"ftol": 1e-13, "gtol": 1e-7, "maxiter": 1000},
     )
     value, _, u = evaluate(found.x)

@@ -1,12 +1,22 @@
-"""Reading levels from arguments, and probabilities from tallies."""
+"""What both models share: reading levels, warning of a formula, and a probability's error."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rarekit.core import Figure, Tally, checks
+from rarekit.core.run import warn_user
 
-_FEW_MISSES = 30
+# Formulas warn when the terms they neglect are estimated at more than this factor.
+LOG_POOR = math.log(5)
+
+
+def warn_of_formula(reason: str | None) -> None:
+    """Warn that a formula is poor, if there is a reason to think so."""
+    if reason:
+        warn_user(f"The asymptotic formula may be far off: {reason}. Simulate instead.")
 
 
 def log_level(name: str, value: Any, log_value: Any) -> np.ndarray:
@@ -32,7 +42,8 @@ def one_log_level(name: str, value: Any, log_value: Any) -> float:
 def probability(tally: Tally) -> Figure:
     """The mean of the first column, as a probability."""
     figure = tally.mean()
-    if figure.reached and tally.count * (1 - figure.value) < min(_FEW_MISSES, tally.count / 2):
-        # The complement is too rare for its spread to show, so allow for one more miss.
-        figure = Figure.of(figure.value, float(np.hypot(figure.stderr, 1 / tally.count)))
+    if figure.reached and (figure.rel_error * tally.count < 1 or figure.skew < -0.3):
+        # Nearly equal terms can hide rare shortfalls, so allow for one or two more than were seen.
+        spread = float(np.hypot(figure.spread, 1.5 * figure.centre / tally.count))
+        figure = replace(figure, spread=spread, skew=0.0, doubt=None)
     return figure.within(0.0, 1.0)
