@@ -2,6 +2,7 @@
 
 from rarekit.levy.contracts import AsianPut, Call, Put
 from rarekit.levy.families import Brownian, Merton, NormalInverseGaussian, VarianceGamma
+from rarekit.levy.grid import surface
 from rarekit.levy.model import Model
 from rarekit.levy.pricing import price, tilt
 
@@ -15,5 +16,6 @@ __all__ = [
     "Put",
     "VarianceGamma",
     "price",
+    "surface",
     "tilt",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,7 @@ _RARE = 2.5
 _CLEAR_GAIN = 2.0
 # The share of a mixture that no pilot can take from the tilts it started with.
 _DEFENCE = 0.2
+_LEADS = (0.1, 0.25, 0.5)
 
 
 def best(run: Run, claim: Claim) -> Sampler | None:
@@ -119,7 +121,10 @@ def _basket_call(claim: Claim) -> Sampler | None:
     alone = dual.along(claim, parts[:, None, :])
     if all(mode.log_bound == -math.inf for mode in [modes[0], *modes[len(rungs) :]]):
         return None
-    return _mixture(claim, [modes[: len(rungs)], alone], [modes[:1] + modes[len(rungs) :]])
+    # Between the two extremes lie the paths on which one asset leads and the rest follow.
+    led = [dual.along(claim, (lead * parts + (1 - lead) * whole)[:, None], gap) for lead in _LEADS]
+    likeliest = modes[:1] + modes[len(rungs) :]
+    return _mixture(claim, [modes[: len(rungs)], alone], [likeliest, [*chain(*led)]])
 
 
 def _mixture(
@@ -132,6 +137,8 @@ def _mixture(
         live = [solution for solution in group if solution.log_bound > -math.inf]
         logs = [solution.log_bound if index < len(ranked) else 0.0 for solution in live]
         for solution, share in zip(live, special.softmax(logs) if live else []):
+            if share < 0.02 / len(live):
+                continue
             # Two tilts are one if their likelihood ratio barely varies.
             others = np.array([*tilts, solution.tilts])
             ends = claim.log_growth(others)
@@ -140,7 +147,7 @@ def _mixture(
             if twin == len(tilts):
                 tilts.append(solution.tilts)
                 shares.append(0.0)
-            shares[twin] += max(share, 1e-6)
+            shares[twin] += share
     return Sampler(claim, np.array(tilts), np.array(shares) / sum(shares))
 
 
@@ -154,9 +161,12 @@ def _tuned(run: Run | None, start: Sampler | None) -> Sampler | None:
             break
         fraction, log_size, log_parts = sampler.paths(run.stream(), size)
         run.spend(size)
-        if (paid := fraction > 0).sum() < 20:
+        if not (paid := fraction > 0).any():
             break
         log_terms = (log_parts + log_size - 2 * log_sum(log_parts))[:, paid]
-        explained = special.softmax(log_sum((log_terms + np.log(fraction[paid])).T))
-        sampler = replace(start, shares=(1 - _DEFENCE) * explained + _DEFENCE * start.shares)
+        terms = special.softmax(log_terms + np.log(fraction[paid]))
+        # A pilot that rests on few paths says little about many shares.
+        effective = 1 / (terms.sum(axis=0) ** 2).sum()
+        trust = (1 - _DEFENCE) * effective / (effective + math.sqrt(10 * len(terms)))
+        sampler = replace(start, shares=trust * terms.sum(axis=1) + (1 - trust) * start.shares)
     return sampler

@@ -13,7 +13,7 @@ costs only speed.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, special
@@ -22,7 +22,7 @@ from rarekit.levy.contracts import Claim
 
 # The range of log(-s) for a put and of log(s - 1) for a call.
 _LOG_STRENGTH = 35.0
-_NEWTON_STEPS, _ASCENT_STEPS = 200, 12
+_NEWTON_STEPS, _ASCENT_STEPS = 60, 12
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ def solve(claim: Claim) -> Solution:
     (start,) = along(claim, shares[None])
     if len(shares) * len(claim.held) == 1 or not start.tilts.any():
         return start
+    sizes = _newton(claim, -start.tilts[0].sum() * shares)
+    if not _residual(claim, sizes) < 1e-3:
+        sizes = min(sizes, _from_inside(claim), key=lambda found: _bound(claim, found))
     # Newton's method cannot tell that a minimum is at infinity, but a search along its line can.
-    exponents = _newton(claim, -start.tilts[0].sum() * shares)
-    (line,) = along(claim, exponents[None] / exponents.sum())
-    return (
-        line if not line.tilts.any() else Solution(-_to_come(exponents), _bound(claim, exponents))
-    )
+    (line,) = along(claim, sizes[None] / sizes.sum())
+    return Solution(-_to_come(sizes), _bound(claim, sizes)) if line.tilts.any() else line
 
 
 def along(claim: Claim, shares: np.ndarray, shifts: np.ndarray | float = 0.0) -> list[Solution]:
@@ -112,10 +112,22 @@ def _bound(claim: Claim, sizes: np.ndarray) -> float:
     return float(spread - _spread_cost(total) + claim.log_growth(-_to_come(sizes)))
 
 
+def _from_inside(claim: Claim) -> np.ndarray:
+    """Newton steps jam against a curved edge of the domain when the time step is short.
+
+    A longer step keeps the minimum away from the edge, so follow it as the step shrinks.
+    """
+    slower = [replace(claim, step=claim.step * 4.0**power) for power in range(7, -1, -1)]
+    (start,) = along(slower[0], claim.forward_shares[None])
+    sizes = max(-start.tilts[0].sum(), 1e-6) * claim.forward_shares
+    for stage in slower:
+        sizes = _newton(stage, sizes)
+    return sizes
+
+
 def _newton(claim: Claim, sizes: np.ndarray) -> np.ndarray:
-    """Minimise `_bound` by damped Newton steps, which stay inside the cumulant's domain."""
-    held = claim.held
-    sizes[:, held] = np.maximum(sizes[:, held], 1e-13 * sizes.max())
+    """Minimise `_bound` by damped Newton steps, which keep clear of the edge of the domain."""
+    sizes = _moved(claim, sizes, 0.0)
     value = _bound(claim, sizes)
     for _ in range(_NEWTON_STEPS):
         try:
@@ -125,17 +137,31 @@ def _newton(claim: Claim, sizes: np.ndarray) -> np.ndarray:
         if fall < 1e-13 * (1 + abs(value)):
             break
         for length in 0.5 ** np.arange(40):
-            # A size that would more than halve shrinks geometrically instead, to stay positive.
-            ratio = length * change / sizes[:, held]
-            ratio = np.where(ratio > -0.5, 1 + ratio, np.exp(np.clip(2 * ratio + 1, -5, 0)) / 2)
-            trial = sizes.copy()
-            trial[:, held] = np.maximum(sizes[:, held] * ratio, 1e-13 * sizes.max())
-            if (lower := _bound(claim, trial)) < value - 0.25 * length * fall:
+            trial = _moved(claim, sizes, length * change)
+            lower = _bound(claim, trial)
+            clear = _bound(claim, _moved(claim, sizes, 1.2 * length * change)) < math.inf
+            if clear and lower < value - 0.25 * length * fall:
                 break
         else:
             break
         sizes, value = trial, lower
     return sizes
+
+
+def _moved(claim: Claim, sizes: np.ndarray, change: np.ndarray | float) -> np.ndarray:
+    """Add the change, but shrink geometrically any size that it would more than halve."""
+    moved, ratio = sizes.copy(), change / np.maximum(sizes[:, claim.held], 1e-300)
+    ratio = np.where(ratio > -0.5, 1 + ratio, np.exp(np.clip(2 * ratio + 1, -5, 0)) / 2)
+    moved[:, claim.held] = np.maximum(sizes[:, claim.held] * ratio, 1e-13 * sizes.max())
+    return moved
+
+
+def _residual(claim: Claim, sizes: np.ndarray) -> float:
+    """The mean absolute slope of `_bound`, which is zero at the minimum."""
+    path = claim.step * claim.model._derivatives(-_to_come(sizes))[0].cumsum(axis=0)
+    held, total = claim.held, sizes.sum()
+    slope = np.log(sizes[:, held] / (1 + total)) - (claim.log_terms + path)[:, held]
+    return float((sizes[:, held] * np.abs(slope)).sum() / total)
 
 
 def _newton_step(claim: Claim, sizes: np.ndarray) -> tuple[np.ndarray, float]:

@@ -102,10 +102,10 @@ class _TimeChanged(_Clocked):
 
     def __init__(self, clock_rate: float, skew: ArrayLike, cov: ArrayLike) -> None:
         self.clock_rate = checks.positive("clock_rate", clock_rate)
-        matrix = np.atleast_2d(checks.array("cov", cov))
-        assets = _count_assets(cov=matrix, skew=skew)
-        self.cov = checks.covariance("cov", cov, assets, definite=False)
-        self.skew = checks.array("skew", skew, (assets,))
+        if checks.array("cov", cov).ndim == 1 and np.size(cov) > 1:
+            raise ValueError("cov must be a variance or a matrix, not a vector; try np.diag(cov)")
+        self.cov = checks.covariance("cov", cov, definite=False)
+        self.skew = checks.array("skew", skew, (_count_assets(cov=self.cov, skew=skew),))
         largest = (self.skew + np.diag(self.cov) / 2).max()
         requirement = f"{self._REQUIREMENT}, but it is {largest:g} with clock_rate={clock_rate:g}"
         super().__init__(self.skew, self.cov, np.zeros_like(self.cov), requirement)
@@ -159,8 +159,8 @@ class VarianceGamma(_TimeChanged):
 class NormalInverseGaussian(_TimeChanged):
     """Brownian motion with drift `skew` and covariance `cov`, run on an inverse Gaussian clock.
 
-    The arguments mean what they do for `VarianceGamma`. With q = theta . skew + theta' cov theta / 2,
-    the cumulant is theta . drift + clock_rate (1 - sqrt(1 - 2 q / clock_rate)).
+    The arguments mean what they do for `VarianceGamma`. The cumulant is
+    theta . drift + clock_rate (1 - sqrt(1 - (2 theta . skew + theta' cov theta) / clock_rate)).
 
     Examples
     --------

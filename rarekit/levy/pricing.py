@@ -80,7 +80,7 @@ def price(
         if sampler is None:
             return _exact(run, _intrinsic(claim), model, option)
         parity = sampler.claim.call != claim.call
-        intrinsic = _parity_gap(claim) if parity else 0.0
+        intrinsic = parity_gap(claim) if parity else 0.0
         if intrinsic > 0 and sampler.log_bound is not None:
             lost_in_rounding = sampler.log_bound + claim.log_unit < math.log(intrinsic) - 40
             if lost_in_rounding:
@@ -143,14 +143,14 @@ def _shaped(tilts: np.ndarray, option: Option) -> np.ndarray:
     return padded[:, 0] if padded.shape[1] == 1 else padded
 
 
-def _parity_gap(claim: Claim) -> float:
+def parity_gap(claim: Claim) -> float:
     """The claim's price less that of its opposite."""
     return math.exp(claim.log_unit) * math.expm1(claim.log_forward) * (1 if claim.call else -1)
 
 
 def _intrinsic(claim: Claim) -> float:
     """The price when the claim or its opposite cannot pay."""
-    return max(0.0, _parity_gap(claim))
+    return max(0.0, parity_gap(claim))
 
 
 def _price(tally: Tally, sampler: Sampler, intrinsic: float) -> Figure:
@@ -182,7 +182,13 @@ def _variance_ratio(run: Run, claim: Claim, sampler: Sampler, tally: Tally) -> f
     log_ours = 2 * (math.log(side.spread) + side.log_scale) + math.log(tally.count)
     log_square = tally.mean(1).log_value
     if sampler.claim.call == claim.call:
-        log_plain = log_square + _log(-math.expm1(min(2 * side.log_value - log_square, 0)))
+        # For a nearly constant payoff the weights' own noise would swamp the variance, unless
+        # the square is centred path by path. That puts their sample mean in place of 1, and
+        # holds while the weights' mean square is modest.
+        steady = math.exp(min(2 * side.log_value - log_square, 1))
+        modest = claim.log_growth(np.array([sampler.main_tilts, -sampler.main_tilts])).sum() < 2
+        weight = tally.extras["weight"] / tally.count if steady > 0.7 and modest else 1.0
+        log_plain = log_square + _log(1 - steady * (2 - weight))
     else:
         log_plain = _log_variance_by_parity(run, claim, side.value, log_square)
     with np.errstate(over="ignore"):
@@ -193,7 +199,7 @@ def _log_variance_by_parity(run: Run, claim: Claim, other: float, log_square: fl
     """From the opposite payoff's moments: the two differ by A - 1, and never pay together."""
     spread, gap = claim.relative_variance(), abs(math.expm1(claim.log_forward))
     if claim.call or spread < 0.25:
-        gap = gap if _parity_gap(claim) > 0 else -gap
+        gap = gap if parity_gap(claim) > 0 else -gap
         rest = math.exp(log_square) + other * (other + 2 * gap)
         with np.errstate(over="ignore"):
             return _log(spread * np.exp(2 * claim.log_forward) - rest)

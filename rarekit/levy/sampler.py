@@ -46,9 +46,11 @@ class Sampler:
     def draw(self, stream: Stream, size: int) -> Tally:
         """Tally the weighted payoff and its weighted square, in the claim's units."""
         fraction, log_size, log_parts = self.paths(stream, size)
-        log_weight = log_size - log_sum(log_parts)
-        values, logs = [fraction, fraction * fraction], [log_weight, log_weight + log_size]
-        return Tally.of(np.transpose(values), np.transpose(logs))
+        log_weight = -log_sum(log_parts)
+        values = [fraction, fraction * fraction]
+        logs = [log_weight + log_size, log_weight + 2 * log_size]
+        weight = np.exp(np.clip(log_weight, -600, 600)).sum()
+        return Tally.of(np.transpose(values), np.transpose(logs), extras={"weight": weight})
 
     def paths(self, stream: Stream, size: int) -> tuple[np.ndarray, np.ndarray | float, np.ndarray]:
         """Payoffs as fraction * exp(log_size), and each tilt's log share of the density ratio."""

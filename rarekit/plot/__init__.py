@@ -9,7 +9,7 @@ from rarekit.plot.style import colour, use_style
 _FIGURES = {
     "credit": (),
     "diffusion": ("barrier_curve", "diffusion_paths"),
-    "levy": (),
+    "levy": ("option_prices", "smile", "tilt_path"),
     "market": ("backtest", "crash_losses", "loss_tail"),
     "models": ("paths", "wing"),
     "nested": ("inner_fit",),

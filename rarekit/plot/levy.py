@@ -1,0 +1,80 @@
+"""Figures of option prices: smiles, price curves and the tilt through time."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from rarekit import levy
+from rarekit.levy.model import Process
+from rarekit.plot.style import axes
+
+# More maturities than this would bury the figure under its legend.
+_LABELLED = 8
+
+
+def smile(table: Any, *, ax: Axes | None = None) -> Axes:
+    """Implied volatility against strike with 95% intervals, from `rk.levy.surface`."""
+    ax = axes(ax)
+    for rows, style in _by_maturity(table):
+        ax.plot(rows.strike, rows.implied_vol, marker="o", markersize=3.5, **style)
+        ax.vlines(rows.strike, rows.vol_low, rows.vol_high, color=style["color"], linewidth=1)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return _finished(ax, "Implied volatility")
+
+
+def option_prices(table: Any, *, ax: Axes | None = None) -> Axes:
+    """Prices against strike on a log scale, from a table of `maturity`, `strike` and `price`."""
+    ax = axes(ax)
+    for rows, style in _by_maturity(table):
+        # Exponents are drawn rather than prices, which can be too small for a float.
+        powers = np.array([price.log_value for price in rows.price]) / np.log(10)
+        ax.plot(rows.strike, powers, marker="o", markersize=3.5, **style)
+    low, high = ax.get_ylim()
+    ax.set_ylim(np.floor(low), np.ceil(high))
+    ax.yaxis.set_major_locator(MaxNLocator(7, integer=True))
+    ax.yaxis.set_major_formatter(lambda power, _: f"$10^{{{power:.0f}}}$")
+    return _finished(ax, "Price")
+
+
+def tilt_path(
+    model: Process, option: levy.AsianPut, *, ax: Axes | None = None, **market: Any
+) -> Axes:
+    """The tilt of each step of an Asian put, summed over assets. `market` is as for `price`."""
+    if not isinstance(option, levy.AsianPut):
+        raise TypeError(f"option must be an AsianPut, whose tilt varies in time, not {option!r}")
+    ax = axes(ax)
+    tilts = levy.tilt(model, option, **market).reshape(option.steps, -1).sum(axis=1)
+    dates = np.linspace(0, option.maturity, option.steps + 1)
+    label = f"strike {option.strike:g}"
+    ax.plot(dates, np.append(tilts, tilts[-1]), drawstyle="steps-post", label=label)
+    ax.set(xlabel="Time in years", ylabel="Tilt")
+    ax.legend()
+    return ax
+
+
+def period(years: float) -> str:
+    """A maturity in the largest unit that makes it nearly a whole number."""
+    for unit, count in (("year", years), ("month", 12 * years), ("week", 52 * years)):
+        if count > 0.9 and abs(count - round(count)) < 0.005 * min(count, 2):
+            return f"{round(count)} {unit}{'s' * (round(count) > 1)}"
+    days = f"{365 * years:.3g}"
+    return f"{years:.4g} years" if years > 0.25 else f"{days} day{'s' * (days != '1')}"
+
+
+def _by_maturity(table: Any) -> list[tuple[Any, dict[str, Any]]]:
+    groups = list(table.groupby("maturity"))
+    shades = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
+    named = np.linspace(0, len(groups) - 1, _LABELLED).round()
+    return [
+        (rows, {"color": shade, "label": period(maturity) if index in named else None})
+        for index, ((maturity, rows), shade) in enumerate(zip(groups, shades))
+    ]
+
+
+def _finished(ax: Axes, quantity: str) -> Axes:
+    ax.set(xlabel="Strike", ylabel=quantity)
+    ax.legend(title="Maturity")
+    return ax
