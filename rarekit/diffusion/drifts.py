@@ -46,7 +46,7 @@ def mean_path(up: float, down: float, times: np.ndarray) -> np.ndarray:
             for count in range(2, turns + 1)
         ]
     else:
-        routes = [(1, math.copysign(1, up - down), np.array([width]))]
+        routes = [(1, 1 if up else -1, np.array([width]))]
     if width < 0.05 * root:  # The event is nearly certain, so the mean barely moves.
         return np.zeros(len(times))
     t = (times[:-1, None] + np.outer(np.diff(times), (np.arange(64) + 0.5) / 64)).ravel() / horizon

@@ -192,7 +192,7 @@ def _pilot(run: Run, sampler: _Sampler) -> int:
         return 1
     run.spend(size)
     steps = sampler.walk(run.stream(), size)[1] / size
-    block = 2 ** int(np.clip(math.log2(_STEPS_PER_BLOCK / steps), 5, 10))
+    block = 2 ** int(np.clip(math.log2(_STEPS_PER_BLOCK / steps), 5, 11))
     target, size = sampler.target, min(block, run.remaining // 4)
     if math.isfinite(target.drift.high) and size:
         # Only under steering is the share of paths lost also the share of the answer lost.
@@ -218,7 +218,7 @@ def _doubts(target: Target, method: str, tally: Tally) -> Iterator[str]:
     if lost > tally.mean().rel_error / 10:
         yield f"{_lost(lost)}. They were dropped, which may bias the value as much."
     useful = tally.weight_diagnostics().get("effective_samples", math.inf) / tally.count
-    if useful < 0.2 and (target.uses("maximum") or target.uses("minimum")):
+    if useful < 0.05 and (target.uses("maximum") or target.uses("minimum")):
         yield (
             "The payoff depends on the extremes in a way that steering cannot follow, so the "
             "error bar may be too small. If it pays only past a level, give that level as above= "

@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid:
     down = drift.outward(min(hull), -1, horizon, REACH)
     up = drift.outward(max(hull), 1, horizon, REACH)
     low, high = down[-1], up[-1]
-    fine = [down, up, np.linspace(min(hull), max(hull), 128), drift.knots, target.aims]
+    fine: list[Any] = [down, up, np.linspace(min(hull), max(hull), 128), drift.knots, target.aims]
     nearest = min(target.aim_down, 1 / speed)
     if drift.bessel:
         low = 0.0 if low < nearest else low

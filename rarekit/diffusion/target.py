@@ -16,7 +16,7 @@ from rarekit.diffusion.processes import Process
 # A payoff may be zero until far out, so it is searched for this far.
 _PAYOFF_REACH = 400.0
 # Cells of a unit exponential, for averaging over a bridge's maximum or minimum.
-_EDGES = np.array([0.0, 0.3, 1.0, 2.5, 5.0, 10.0, 20.0, 40.0])
+_EDGES = np.array([0.0, 0.3, 1.0, 2.5, 4.5, 7.0, 10.0, 15.0, 24.0, 40.0])
 _DRAWS, _MASSES = (_EDGES[:-1] + _EDGES[1:]) / 2, -np.diff(np.exp(-_EDGES))
 
 
@@ -89,7 +89,10 @@ class Target:
         return [[self.start, *order] for order in orders]
 
     def payoff_size(self, end: np.ndarray) -> np.ndarray:
-        """Roughly the mean absolute payoff of the paths that touch the aims and end here."""
+        """Roughly the root mean square payoff of the paths that touch the aims and end here.
+
+        Steering chooses the end but not the extremes, and this is then the best weight for it.
+        """
         if self.payoff is None:
             return np.ones_like(end)
         end = end[:, None, None]
@@ -100,7 +103,8 @@ class Target:
         if self.uses("minimum"):
             bottom = self._bridge_extreme(end, self.aim_down, -1, _DRAWS)
             masses = masses * _MASSES
-        return (self._size(end, top, bottom) * masses).sum(axis=(1, 2))
+        sizes = self._size(end, top, bottom) * np.sqrt(masses)
+        return np.hypot.reduce(sizes.reshape(len(end), -1), axis=1)
 
     def _bridge_extreme(self, end: np.ndarray, aim: float, side: int, draws: Any) -> np.ndarray:
         passed = np.maximum(side * end, max(side * self.start, side * aim))

@@ -14,6 +14,7 @@ import numpy as np
 
 from rarekit.diffusion.bridge import minimum_given_maximum
 from rarekit.diffusion.lamperti import NEAR_POLE, Drift
+from rarekit.diffusion.lookup import index_of, search
 from rarekit.diffusion.steering import DOWN, UP, Guide
 from rarekit.fast import fill_exponential, fill_normal, inline, kernel, log
 
@@ -21,16 +22,16 @@ from rarekit.fast import fill_exponential, fill_normal, inline, kernel, log
 # LLVM can see that they do not overlap, and vectorises.
 _WIDTH = 256
 # Rows that a path carries from step to step ...
-_PATH, _LEFT, _X, _TOP, _BOTTOM, _LOG_WEIGHT, _SIGN, _ROW, _INTEGRAL, _R, _R_SLOPE = range(
-    0, 11 * _WIDTH, _WIDTH
+_PATH, _LEFT, _X, _TOP, _BOTTOM, _LOG_WEIGHT, _SIGN, _INTEGRAL, _R, _R_SLOPE = range(
+    0, 10 * _WIDTH, _WIDTH
 )
-_CARRIED = 11 * _WIDTH
+_CARRIED = 10 * _WIDTH
 # ... and rows that last one step.
 (
-    _NORMAL, _CLOCK, _UP_DRAW, _DOWN_DRAW, _CELL, _ADDED, _ADDED_SLOPE, _ADDED_TREND, _LONGEST,
+    _NORMAL, _CLOCK, _UP_DRAW, _DOWN_DRAW, _ADDED, _ADDED_SLOPE, _ADDED_TREND, _LONGEST,
     _CEILING, _FLOOR, _IS_BESSEL, _STEP, _FORECAST, _OVER_RATE, _PULL, _Y, _GAIN, _FACTOR,
     _STEP_TOP, _STEP_BOTTOM, _SIZE,
-) = range(_CARRIED, _CARRIED + 22 * _WIDTH, _WIDTH)  # fmt: skip
+) = range(_CARRIED, _CARRIED + 21 * _WIDTH, _WIDTH)  # fmt: skip
 
 # Poisson points per longest step.
 _POINTS = 0.5
@@ -70,9 +71,14 @@ def walk(
     `trace[path, step]` gets the time left and y after each step that it has room for.
     """
     w = np.zeros(_SIZE)
+    found = np.zeros((3, _WIDTH), np.uint64)
+    cells, rows, pieces = found[0], found[1], found[2]
+    nodes, times = guide.nodes[:-1], guide.times[:-1]
+    node_index, time_index, knot_index = index_of(nodes), index_of(times), index_of(drift.knots)
     w[_Y] = task.start
-    _arrive(w, 1, drift)
-    w[_LEFT], w[_ROW] = task.horizon, len(guide.times) - 2
+    search(w[_Y : _Y + 1], drift.knots, knot_index, pieces)
+    _arrive(w, np.int64(1), drift, pieces)
+    w[_LEFT] = task.horizon
     w[_TOP] = w[_BOTTOM] = task.start
     w[_LOG_WEIGHT], w[_SIGN] = 0.0, 1.0
     fresh = w[:_CARRIED:_WIDTH].copy()
@@ -87,13 +93,17 @@ def walk(
         fill_normal(lanes, w[_NORMAL : _NORMAL + _WIDTH])
         for row in (_CLOCK, _UP_DRAW, _DOWN_DRAW):
             fill_exponential(lanes, w[row : row + live])
-        _read_guide(w, live, task, guide)
+        search(w[_X : _X + live], nodes, node_index, cells)
+        search(w[_LEFT : _LEFT + live], times, time_index, rows)
+        _read_guide(w, live, task, guide, cells, rows)
         _choose_reference(w, live, task, drift, inmost)
         _propose(w, live, drift, guide.steered)
         if drift.bessel:
             _propose_bessel(w, live, drift.pole, inmost, generator)
         _draw_extremes(w, live)
-        _arrive(w, live, drift)
+        if len(drift.knots) > 1:
+            search(w[_Y : _Y + live], drift.knots, knot_index, pieces)
+        _arrive(w, live, drift, pieces)
         if rounds < trace.shape[1]:
             for i in range(live):
                 trace[int(w[_PATH + i]), rounds, 0] = w[_LEFT + i]
@@ -106,42 +116,25 @@ def walk(
 
 
 @inline
-def _search(w: np.ndarray, live: int, row: int, knots: np.ndarray, cells: int) -> None:
-    """Bisect for every path at once, so that no search waits on its own last comparison."""
-    for i in range(live):
-        w[_CELL + i] = 0.0
-    while cells > 1:
-        half = cells // 2
-        for i in range(live):
-            passed = knots[np.uint64(w[_CELL + i] + half)] <= w[np.uint64(row + i)]
-            w[_CELL + i] += half * passed
-        cells -= half
-
-
-@inline
-def _read_guide(w: np.ndarray, live: int, task: Task, guide: Guide) -> None:
+def _read_guide(
+    w: np.ndarray, live: int, task: Task, guide: Guide, cells: np.ndarray, rows: np.ndarray
+) -> None:
     nodes, times, table = guide.nodes, guide.times, guide.table
-    _search(w, live, _X, nodes, len(nodes) - 1)
     inmost, outmost = (nodes[0] + nodes[1]) / 2, (nodes[-2] + nodes[-1]) / 2
+    one = np.uint64(1)  # Unsigned indices skip the test for a negative one.
     for i in range(live):
-        left, row, cell = w[_LEFT + i], int(w[_ROW + i]), int(w[_CELL + i])
-        while row and times[row] >= left:
-            row -= 1
-        w[_ROW + i] = row
-        stage = UP * (w[_TOP + i] < task.aim_up) + DOWN * (w[_BOTTOM + i] > task.aim_down)
-        offset = min(max(w[_X + i], inmost), outmost) - (nodes[cell] + nodes[cell + 1]) / 2
+        cell, row = cells[i], rows[i]
+        to_go = UP * (w[_TOP + i] < task.aim_up) + DOWN * (w[_BOTTOM + i] > task.aim_down)
+        stage = np.uint64(to_go)
+        offset = min(max(w[_X + i], inmost), outmost) - (nodes[cell] + nodes[cell + one]) / 2
         slope, longest = table[stage, row, cell, 1], table[stage, row, cell, 2]
         added = table[stage, row, cell, 0] + slope * offset
-        since = left - times[row]
-        earlier = table[stage, row + 1, cell, 0] + table[stage, row + 1, cell, 1] * offset
-        trend = (added - earlier) / (times[row + 1] - times[row]) if guide.steered else 0.0
-        w[_ADDED + i], w[_ADDED_SLOPE + i], w[_ADDED_TREND + i] = (
-            added - trend * since,
-            slope,
-            trend,
-        )
-        w[_LONGEST + i] = longest
-        w[_STEP + i] = left if guide.steered else since
+        earlier = table[stage, row + one, cell, 0] + table[stage, row + one, cell, 1] * offset
+        trend = (added - earlier) / (times[row + one] - times[row]) if guide.steered else 0.0
+        to_row = w[_LEFT + i] - times[row]
+        w[_ADDED + i], w[_ADDED_SLOPE + i] = added - trend * to_row, slope
+        w[_ADDED_TREND + i], w[_LONGEST + i] = trend, longest
+        w[_STEP + i] = w[_LEFT + i] if guide.steered else to_row
 
 
 @inline
@@ -250,12 +243,11 @@ def _could_span(w: np.ndarray, i: int) -> bool:
 
 
 @inline
-def _arrive(w: np.ndarray, live: int, drift: Drift) -> None:
+def _arrive(w: np.ndarray, live: int, drift: Drift, found: np.ndarray) -> None:
     """Move to the end of the step, and finish its weight."""
     knots, pieces = drift.knots, drift.pieces
-    _search(w, live, _Y, knots, len(knots))
     for i in range(live):
-        k = np.uint64(w[_CELL + i])
+        k = found[i]
         d = w[_Y + i] - knots[k]
         c0, c1, c2, c3, c4 = pieces[k, 0], pieces[k, 1], pieces[k, 2], pieces[k, 3], pieces[k, 4]
         integral = c0 + d * (c1 + d * (c2 + d * (c3 + d * c4)))

@@ -9,7 +9,7 @@ from scipy import stats
 import rarekit as rk
 from rarekit.diffusion import CIR, OU, BrownianMotion, GeometricBrownianMotion, extremes
 from rarekit.diffusion.bridge import minimum_given_maximum
-from tests.diffusion.oracles import brownian_expectation, brownian_log_touch, lookback_call
+from tests.diffusion.oracles import brownian_expectation, lookback_call
 from tests.helpers import assert_agrees
 
 PRICE = GeometricBrownianMotion(start=100, drift=0.05, vol=0.2)
@@ -100,11 +100,19 @@ def test_cir_extremes_as_payoffs_agree_with_barriers():
     assert_agrees(extremes(VARIANCE, 1, payoff=lambda end, minimum: minimum < 1e-6, rng=9), 0.90278)
 
 
+def test_a_rare_drawdown():
+    found = extremes(BrownianMotion(), 1, payoff=lambda end, maximum: maximum - end > 5, rng=1)
+    assert_agrees(found, 2 * stats.norm.sf(5))
+
+
 def test_a_payoff_that_steering_cannot_follow_is_flagged():
+    def wide(end, maximum, minimum):
+        return maximum - minimum > 5
+
     with pytest.warns(rk.EstimateWarning) as caught:
-        found = extremes(BrownianMotion(), 1, payoff=lambda end, maximum: maximum - end > 5, rng=1)
+        found = extremes(BrownianMotion(), 1, payoff=wide, rng=1, rtol=0.05)
     assert any("steering cannot follow" in str(warning.message) for warning in caught)
-    assert found.log_value == pytest.approx(brownian_log_touch(5, 0, 1), abs=0.2)
+    assert found.log_value == pytest.approx(math.log(8 * stats.norm.sf(5)), abs=0.2)
 
 
 @pytest.mark.parametrize(
