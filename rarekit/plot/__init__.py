@@ -14,7 +14,7 @@ _FIGURES = {
     "models": ("paths", "wing"),
     "nested": ("inner_fit",),
     "splitting": ("levels", "tail_curve"),
-    "tails": (),
+    "tails": ("formula_error",),
 }
 _MODULES = {name: module for module, names in _FIGURES.items() for name in names}
 __all__ = ["colour", "use_style"]
