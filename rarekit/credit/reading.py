@@ -5,56 +5,25 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from rarekit.credit.headings import chosen_columns, find_header, match_columns
 from rarekit.credit.portfolio import MAX_COUNT, Floats, Portfolio
 from rarekit.tables import Table, layout, read_table
-from rarekit.tables.cells import Cell, fold, key, listing, locate, quote, suggestion, text, words
+from rarekit.tables.cells import (
+    fold,
+    key,
+    listing,
+    quote,
+    usual_spelling,
+)
 from rarekit.tables.correlations import read_correlations
 from rarekit.tables.totals import drop_totals
 
-# For each field: its usual headings, then vaguer ones that count only if those are absent.
-_HEADINGS = {
-    "exposure": (
-        "exposure exposures ead exposureatdefault exposureamount exposicion esposizione exposition",
-        "amount balance notional outstanding principal loanamount outstandingbalance "
-        "outstandingamount currentbalance betrag montant importe",
-    ),
-    "pd": (
-        "pd probabilityofdefault defaultprobability probofdefault defaultprob probdefault "
-        "ausfallwahrscheinlichkeit probabilitededefaut",
-        "defaultrate edf",
-    ),
-    "lgd": ("lgd lossgivendefault verlustquote", "severity lossseverity"),
-    "recovery": ("recovery recoveryrate", "rr"),
-    "correlation": (
-        "correlation rho ρ assetcorrelation assetcorr korrelation",
-        "corr r2 rsq rsquared",
-    ),
-    "count": ("count obligors numberofobligors numberofloans noofloans loancount obligorcount", ""),
-    "id": (
-        "id loanid obligorid counterpartyid borrowerid customerid clientid facilityid accountid",
-        "loanno loannumber accountno accountnumber identifier reference ref",
-    ),
-    "name": (
-        "name obligorname counterpartyname borrowername customername clientname companyname",
-        "obligor counterparty borrower customer client company issuer loan",
-    ),
-    "sector": ("sector industry industrysector branche sektor secteur settore", "segment"),
-}
-_LABELS = ("id", "name", "sector")
-_TELLING_WORDS = {
-    "exposure": {"ead", "exposure"},
-    "pd": {"pd"},
-    "lgd": {"lgd"},
-    "recovery": {"recovery"},
-    "correlation": {"rho", "correlation"},
-    "sector": {"sector", "industry"},
-}
-_LOADING = re.compile(r"(factor)?loadings?.*|.*loadings?")
+_LOADING = re.compile(r"(factor)?loadings?.*|.*loadings?|factor\d+")
 _NO_SECTOR = "(no sector)"
 
 
@@ -100,15 +69,15 @@ def read_portfolio(
     >>> book.ids, book.expected_loss
     (('007',), 7500.0)
     """
-    chosen = _chosen_columns(columns)
+    chosen = chosen_columns(columns)
     table = read_table(
         source,
-        find_header=lambda rows: _find_header(rows, chosen),
+        find_header=lambda rows: find_header(rows, chosen),
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
     )
-    at = _match_columns(table, chosen)
+    at = match_columns(table, chosen)
     labels = [at[field] for field in ("id", "name") if field in at]
     drop_totals(table, at["exposure"], labels, needed=at["pd"], count=at.get("count"))
 
@@ -116,6 +85,8 @@ def read_portfolio(
     _require(
         table, at["exposure"], (exposure >= 0) & (exposure < 1e100), "an exposure of 0 or more"
     )
+    if layout.bare_name(heading := table.unit(at["exposure"])) != key(heading):
+        table.note(f"Amounts are in the unit of the column {quote(heading)}.", quiet=True)
     pd, lgd = _rates(table, at["pd"], "PD"), _lgd(table, at)
     count = _count(table, at, "exposure" in chosen)
     ids, names = _ids_and_names(table, at)
@@ -151,7 +122,9 @@ def read_portfolio(
     if sector_correlation is not None and sectors is None:
         raise table.error("sector_correlation was given, but there is no sector column")
     if sectors is not None and _is_table(sector_correlation):
-        sector_correlation, notes = read_correlations(sector_correlation, sorted(set(sectors)))
+        sector_correlation, notes = read_correlations(
+            sector_correlation, sorted(set(sectors)), decimal=decimal, encoding=encoding
+        )
         for note in notes:
             table.note(f"Sector correlations: {note}")
     book = Portfolio.from_correlations(
@@ -170,90 +143,6 @@ def read_portfolio(
 
 def _is_table(given: Any) -> bool:
     return isinstance(given, str | os.PathLike) or hasattr(given, "read") or hasattr(given, "iloc")
-
-
-def _chosen_columns(columns: Mapping[str, str | None] | None) -> dict[str, str | None]:
-    if not isinstance(columns, Mapping | None):
-        raise TypeError(f"columns must be a mapping such as {{'pd': 'Risk'}}; got {columns!r}")
-    fields = {field: field for field in _HEADINGS} | {"rho": "correlation", "ead": "exposure"}
-    chosen = {}
-    for field, heading in (columns or {}).items():
-        if fold(str(field)) not in fields and fold(str(heading)) in fields:
-            field, heading = str(heading), field  # the direction of DataFrame.rename
-        if fold(str(field)) not in fields:
-            raise ValueError(
-                f"columns names the unknown field {field!r}; the fields are {', '.join(_HEADINGS)}"
-            )
-        chosen[fields[fold(field)]] = None if heading is None else " ".join(str(heading).split())
-    return chosen
-
-
-def _candidates(header: list[str], field: str, taken: Iterable[int] = ()) -> tuple[int, list[int]]:
-    """The columns that fit a field best, and how well: 0 by a usual name, 2 by one word only."""
-    free = {k: layout.bare_name(name) for k, name in enumerate(header) if k not in taken}
-    for rank, names in enumerate(_HEADINGS[field]):
-        if found := [k for name in names.split() for k in free if free[k] == name]:
-            return rank, found
-    telling = _TELLING_WORDS.get(field, set())
-    return 2, [k for k in free if telling.intersection(words(header[k]))]
-
-
-def _find_header(rows: list[list[Cell]], chosen: dict[str, str | None]) -> int | None:
-    def misfit(header: list[str]) -> float:
-        """How far a row is from naming the exposure and the PD, in two different columns."""
-        total, taken = 0.0, list[int]()
-        for field in ("pd", "exposure"):
-            if heading := chosen.get(field):
-                rank, found = 0, [k for k, name in enumerate(header) if fold(name) == fold(heading)]
-            else:
-                rank, found = _candidates(header, field, taken)
-            total, taken = total + (rank if found else np.inf), found[:1]
-        return total
-
-    fits = [
-        (score, -layout.filled(row), k)
-        for k, row in enumerate(rows)
-        if (score := misfit([text(cell) for cell in row])) < np.inf
-    ]
-    return min(fits)[2] if fits else None
-
-
-def _match_columns(table: Table, chosen: dict[str, str | None]) -> dict[str, int]:
-    at = {}
-    for field, heading in chosen.items():
-        if heading is not None:
-            if (column := locate(heading, table.header)) is None:
-                hint = suggestion(heading, table.header)
-                raise table.error(f"there is no column {heading!r} for {field}. {hint}")
-            if table.header.count(heading) > 1:
-                raise table.error(f"more than one column is called {heading!r}")
-            at[field] = column
-    empty = [k for k in range(len(table.header)) if all(row[k] == "" for row in table.rows)]
-    for field in _HEADINGS:
-        if field in chosen or (field == "recovery" and "lgd" in at):
-            continue
-        if field == "lgd" and "recovery" in at:
-            continue
-        optional = field not in ("exposure", "pd", "lgd")
-        rank, found = _candidates(table.header, field, [*at.values(), *empty * optional])
-        if not found:
-            continue
-        if field not in _LABELS and any(table.texts(k) != table.texts(found[0]) for k in found):
-            rivals = " or ".join(quote(table.header[k]) for k in found)
-            example = {field: table.header[found[0]]}
-            raise table.error(f"the {field} could be {rivals}. Choose with columns={example}")
-        at[field] = found[0]
-        if rank == 2 or len(found) > 1:
-            table.note(f"The {field} was taken from the column {quote(table.header[found[0]])}.")
-    for field in ("exposure", "pd"):
-        if field not in at:
-            raise table.error(
-                f"there is no {field} column. Name it with columns={{{field!r}: ...}}. "
-                + suggestion(field, table.header)
-            )
-    if "id" not in at and "id" not in chosen and not table.header[0] and 0 not in empty:
-        at["id"] = 0  # row labels, as pandas and R write them
-    return at
 
 
 def _require(table: Table, column: int, valid: Any, allowed: str, advice: str = "") -> None:
@@ -343,13 +232,10 @@ def _sectors(table: Table, column: int, sector_correlation: Any) -> list[str]:
         if sector_correlation is not None:
             raise table.error("the sector is empty", labels.index(""), column)
         table.note(f"{labels.count(''):,} rows with no sector are grouped as {_NO_SECTOR!r}.")
-    usual: dict[str, str] = {"": _NO_SECTOR}
-    spelling = {
-        label: usual.setdefault(fold(label), label) for label, _ in Counter(labels).most_common()
-    }
-    if merged := [f"{quote(a)} as {quote(b)}" for a, b in spelling.items() if a and a != b]:
+    usual = usual_spelling(labels)
+    if merged := sorted({f"{quote(a)} as {quote(b)}" for a, b in zip(labels, usual) if a != b}):
         table.note(f"Sectors read under their usual spelling: {listing(merged)}.", quiet=True)
-    return [spelling[label] for label in labels]
+    return [label or _NO_SECTOR for label in usual]
 
 
 def _note_unused(table: Table, used: list[int]) -> None:

@@ -8,12 +8,14 @@ from itertools import accumulate
 from pathlib import PurePath
 
 from rarekit.tables import Table, layout
-from rarekit.tables.cells import Cell, fold, is_missing, key, listing, quote, text
+from rarekit.tables.cells import Cell, is_missing, key, listing, quote, text, usual_spelling
 from rarekit.tables.dates import parse_date
 from rarekit.tables.numbers import parse_number
 
-_DATES = ("date", "dates", "tradedate", "datum", "fecha", "data", "datetime", "timestamp", "time")
-_DATES += ("day", "observationdate", "index", "дата", "日期", "日付")
+_DATES = (
+    *("date", "dates", "tradedate", "datum", "fecha", "data", "datetime", "timestamp", "time"),
+    *("day", "observationdate", "index", "дата", "日期", "日付"),
+)
 _TICKERS = ("ticker", "symbol", "asset", "isin", "ric", "security", "stock", "name", "code")
 # Best first. A plain "Price" marks a download only beside other fields.
 _ADJUSTED = ("adjclose", "adjustedclose", "closeadj", "adjusted", "adjcloseprice", "adjustedprice")
@@ -35,19 +37,27 @@ def find_header(rows: list[list[Cell]]) -> int | None:
     for serial in (False, True):
         for start in range(1, len(rows)):
             column = _dated_column(rows[start : start + 3], serial)
-            if column is None or (serial and not _could_head_dates(rows[:start], column)):
-                continue
-            # yfinance writes a row that holds only "Date" below its real header.
-            above = [
-                k
-                for k in range(start)
-                if any(c != "" for c in rows[k][:column] + rows[k][column + 1 :])
-            ]
-            named = [k for k in above if not layout.is_units(rows[k])] or above
-            if len(above) > 1 and _is_named_date(rows[above[-1]], column):
-                named = above  # tickers such as M and K look like units
-            return named[-1] if named else None
+            if column is not None and (not serial or _could_head_dates(rows[:start], column)):
+                return _header_above(rows[:start], column)
     return None
+
+
+def _header_above(rows: list[list[Cell]], column: int) -> int | None:
+    names = {k: row[:column] + row[column + 1 :] for k, row in enumerate(rows)}
+    # yfinance writes a row that holds only "Date" below its real header.
+    above = [k for k in names if layout.filled(names[k])]
+    for k in reversed(above):
+        if _is_named_date(rows[k], column):
+            return k
+        # Numbers are tickers only if they are whole; otherwise this is data with a bad date.
+        numbers = [text(cell) for cell in names[k] if parse_number(cell)]
+        is_data = numbers and (
+            not all(map(str.isdigit, numbers))
+            or (k > 0 and len(rows[k - 1]) >= len(rows[k]) and _is_named_date(rows[k - 1], column))
+        )
+        if not (is_data or layout.is_units(rows[k])):
+            return k
+    return above[-1] if above else None
 
 
 def _dated_column(rows: list[list[Cell]], serial: bool) -> int | None:
@@ -100,15 +110,14 @@ def find_columns(table: Table) -> Columns:
     if tickers or len(chosen) > 1:
         return Columns(date, _named(table, {k: tickers.get(k, table.header[k]) for k in chosen}))
     if stack is None:
-        is_file = table.label not in ("the DataFrame", "the file")
-        name = PurePath(table.label.split(", sheet ")[0]).stem if is_file else "Asset"
-        return Columns(date, {name: (chosen[0], None)})
-    stacked: dict[str, tuple[str, list[int]]] = {}
-    for row, name in enumerate(table.texts(stack)):
-        if not name:
-            raise table.error("the asset has no name", row, stack)
-        stacked.setdefault(fold(name), (name, []))[1].append(row)
-    return Columns(date, {name: (chosen[0], rows) for name, rows in stacked.values()})
+        file = PurePath(table.label.split(", sheet ")[0])
+        return Columns(date, {file.stem if file.suffix else "Asset": (chosen[0], None)})
+    labels, stacked = table.texts(stack), dict[str, list[int]]()
+    if "" in labels:
+        raise table.error("the asset has no name", labels.index(""), stack)
+    for row, name in enumerate(usual_spelling(labels)):
+        stacked.setdefault(name, []).append(row)
+    return Columns(date, {name: (chosen[0], rows) for name, rows in stacked.items()})
 
 
 def _is_total(row: list[Cell], date: int) -> bool:
@@ -118,11 +127,13 @@ def _is_total(row: list[Cell], date: int) -> bool:
 def _date_column(table: Table) -> int:
     names, head = [layout.bare_name(name) for name in table.header], table.rows[:20]
     named = [names.index(name) for name in _DATES if name in names]
-    dated = [
-        k
-        for k in [*named, *range(min(len(names), 10))]
-        if sum(bool(parse_date(row[k], serial=k in named)) for row in head) > len(head) / 2
-    ]
+
+    def holds_dates(column: int, serial: bool) -> bool:
+        return sum(bool(parse_date(row[column], serial=serial)) for row in head) > len(head) / 2
+
+    # Plain numbers are the last resort: an index level looks just like a serial date.
+    dated = [k for k in dict.fromkeys([*named, *range(len(names))]) if holds_dates(k, False)]
+    dated = dated or [k for k in named if holds_dates(k, True)][:1]
     if not dated:
         if named:
             return named[0]  # reading it will say what is wrong with it
@@ -144,10 +155,12 @@ def _fields_and_tickers(table: Table, others: list[int]) -> tuple[dict[int, str]
     """What each column holds ("close", "volume") and, where the header says, for which asset."""
     lower = {k: table.header[k] for k in others}
     if table.above:
+        has_close = any(layout.bare_name(name) in _ADJUSTED + _CLOSES for name in lower.values())
         # A merged cell names the columns to its right too.
-        spread = list(accumulate(map(text, table.above[-1]), lambda left, cell: cell or left))
+        cells = [text(cell) for cell in table.above[-1]]
+        spread: list[str] = list(accumulate(cells, lambda left, cell: cell or left))
         upper = {k: spread[min(k, len(spread) - 1)] for k in others}
-        for fields, tickers in ((lower, upper), (upper, lower)):
+        for fields, tickers in [(lower, upper)] if has_close else [(lower, upper), (upper, lower)]:
             names = {k: layout.bare_name(name) for k, name in fields.items()}
             best = next((name for name in _PRICES if name in names.values()), None)
             holders = [tickers[k] for k in others if names[k] == best]
@@ -173,7 +186,7 @@ def _numeric(table: Table, columns: list[int]) -> list[int]:
     for k in columns:
         name = table.header[k]
         is_counter = (not name or re.fullmatch(r"Unnamed: \d+|index|#", name)) and k == 0
-        if not (is_counter or _is_text(table, k) or key(name) in (*_DATES, "volume", "year")):
+        if not (is_counter or _is_text(table, k) or key(name) in ("date", "volume", "year")):
             if not name:
                 raise table.error("there are numbers here, but no name for the asset", column=k)
             kept.append(k)

@@ -129,7 +129,7 @@ def fit_returns(returns: pd.DataFrame) -> VarianceGammaFit:
     where = f"{source}, {returns.index[0].date()} to {returns.index[-1].date()}"
     with single_blas_thread():
         sample_cov = np.atleast_2d(np.cov(values.T, bias=True))
-        _check_spread(values, sample_cov, returns.columns, where)
+        _check_spread(sample_cov, returns.columns, where)
         shape, cov, drift, log_likelihood = maximise(values)
     normal = -days / 2 * (size * (1 + math.log(math.tau)) + np.linalg.slogdet(sample_cov)[1])
     return VarianceGammaFit(
@@ -145,13 +145,13 @@ def fit_returns(returns: pd.DataFrame) -> VarianceGammaFit:
     )
 
 
-def _check_spread(values: np.ndarray, cov: np.ndarray, assets: pd.Index, where: str) -> None:
+def _check_spread(cov: np.ndarray, assets: pd.Index, where: str) -> None:
     spread = np.sqrt(cov.diagonal())
-    still = (spread < 1e-9) | (np.mean(values == 0, axis=0) > 0.9)
+    still = spread < 1e-9
     if still.any():
         raise ValueError(
-            f"{where}: the price of {listing(map(quote, assets[still]))} hardly ever moves, so "
-            "there is no risk to fit. Leave out cash and stale prices"
+            f"{where}: the returns of {listing(map(quote, assets[still]))} never vary, so there "
+            "is no risk to fit. Leave out cash and stale prices"
         )
     eigenvalues, vectors = np.linalg.eigh(cov / np.outer(spread, spread))
     if eigenvalues[0] < 1e-8:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -13,6 +14,10 @@ from scipy.special import digamma, gammaln, kve
 # At the upper end the law cannot be told from a normal one.
 MIN_SHAPE, MAX_SHAPE = 0.1, 200.0
 _GRID_STEP, _ORDER_STEP = 0.05, 1e-3
+# The density has a pole at its centre when shape <= assets / 2. Blurring it by a thousandth of a
+# standard deviation keeps the likelihood finite.
+_BLUR = 1e-6
+_ROUNDED = 0.01  # the share of unchanged prices from which rounding matters
 
 
 def log_scaled_bessel(order: float, x: np.ndarray) -> np.ndarray:
@@ -43,7 +48,7 @@ def _log_bessel(order: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     return value(log_x) - x, value(log_x, 1) - x, slope(log_x)
 
 
-def _loss(parameters: np.ndarray, data: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
+def _loss(parameters: np.ndarray, data: np.ndarray) -> tuple[float, np.ndarray]:
     """Minus the mean log-likelihood of centred returns, and its gradient.
 
     With B⁻¹ = T'T, g = T mu, z = T x + g, Q = |z|², psi = 2k + |g|² and p = k - d/2, integrating
@@ -54,7 +59,7 @@ def _loss(parameters: np.ndarray, data: np.ndarray, floor: float) -> tuple[float
     days, size = data.shape
     shape, skew, root = _unpack(parameters, size)
     z = data @ root.T + skew
-    distance, psi = np.einsum("ij,ij->i", z, z) + floor, 2 * shape + skew @ skew
+    distance, psi = np.einsum("ij,ij->i", z, z) + size * _BLUR, 2 * shape + skew @ skew
     order, log_ratio = shape - size / 2, np.log(distance / psi)
     bessel, by_log_x, by_order = _log_bessel(order, np.sqrt(distance * psi))
     constant = (
@@ -84,6 +89,21 @@ def _unpack(parameters: np.ndarray, size: int) -> tuple[float, np.ndarray, np.nd
     return math.exp(parameters[0]), parameters[1 : 1 + size], root
 
 
+def _unrounded(moves: np.ndarray) -> np.ndarray:
+    """One asset's returns, spread evenly over the tick to which its prices were rounded.
+
+    Rounding puts many days at exactly the same return, and such a heap draws the pole of the
+    density onto itself. The noise depends on the data alone, so a fit can be repeated.
+    """
+    still = np.mean(moves == 0)
+    if still < _ROUNDED:
+        return moves
+    # About as many days again move by one tick each way, which puts the tick at this quantile.
+    tick = np.quantile(np.abs(moves[moves != 0]), min(still / (1 - still), 0.5))
+    generator = np.random.default_rng(zlib.crc32((moves > 0).tobytes()))
+    return moves + tick * generator.uniform(-0.5, 0.5, len(moves))
+
+
 def maximise(returns: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]:
     """The shape, covariance, drift and log-likelihood at the maximum.
 
@@ -91,13 +111,10 @@ def maximise(returns: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]
     standardised returns, where all parameters have about the same scale.
     """
     days, size = returns.shape
+    returns = np.column_stack([_unrounded(moves) for moves in returns.T])
     centred = returns - returns.mean(axis=0)
     scale = np.linalg.cholesky(centred.T @ centred / days)
     data = solve_triangular(scale, centred.T, lower=True).T
-    # The density has a pole at its centre when shape <= size / 2, and rounded prices put many
-    # days exactly there. Blurring it by the width that those days would have filled removes both.
-    ties = np.mean(~returns.any(axis=1))
-    floor = size * max(1e-6, ties**2 / 4)
 
     kurtosis = np.mean(np.square(data).sum(axis=1) ** 2) / (size * (size + 2))
     start = np.zeros(1 + size + size * (size + 1) // 2)
@@ -106,18 +123,20 @@ def maximise(returns: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]
     bounds = [(math.log(MIN_SHAPE), math.log(MAX_SHAPE)), *[(-10.0, 10.0)] * size]
     bounds += [(-7.0, 7.0) if on else (-1e3, 1e3) for on in diagonal]
     options = {"ftol": 1e-12, "gtol": 1e-6, "maxiter": 500}
-    search = {"args": (data, floor), "jac": True, "method": "L-BFGS-B", "options": options}
+    search = {"args": (data,), "jac": True, "method": "L-BFGS-B", "options": options}
     best = minimize(_loss, start, bounds=bounds, **search)
     if np.abs(best.jac).max() > 1e-4:
         # With few assets, a cusp at each observation can stall the centre. The rest is smooth.
         bounds[1 : 1 + size] = [(g, g) for g in best.x[1 : 1 + size]]
         best = minimize(_loss, best.x, bounds=bounds, **search)
-        if np.abs(best.jac[1 + size :]).max() > 1e-2:
-            raise ValueError(
-                "the likelihood has no clear maximum for these returns. Look for stale prices, "
-                "unadjusted splits and assets that nearly copy each other"
-            )
     shape, skew, root = _unpack(best.x, size)
     factor = scale @ np.linalg.inv(root)
+    cov, drift = factor @ factor.T, factor @ skew
+    excess = (cov.diagonal() + drift**2 / shape) / centred.var(axis=0)
+    if np.abs(best.jac[1 + size :]).max() > 1e-2 or shape < 1.01 * MIN_SHAPE or excess.max() > 4:
+        raise ValueError(
+            "the likelihood has no sensible maximum for these returns. Look for stale prices, "
+            "unadjusted splits and assets that nearly copy each other"
+        )
     log_likelihood = -days * (best.fun + np.log(scale.diagonal()).sum())
-    return shape, factor @ factor.T, factor @ skew, float(log_likelihood)
+    return shape, cov, drift, float(log_likelihood)

@@ -124,14 +124,20 @@ def _prices(
     dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
     dates = np.array(table.dates(columns.date, dayfirst), dtype="datetime64[D]")
     numbers = {k: table.numbers(k, gaps=True) for k in {columns.assets[n][0] for n in names}}
-    series = {}
+    series, strays = {}, []
     for name in names:
         column, stacked = columns.assets[name]
         rows = np.arange(len(dates)) if stacked is None else np.array(stacked)
+        steps = np.diff(dates[rows]).astype(int)
+        backwards = np.flatnonzero(steps * np.median(steps) < 0) if len(steps) else steps
+        if len(backwards):
+            strays.append(rows[backwards[0] + 1])
         rows = rows[np.argsort(dates[rows], kind="stable")]
         _check_dates(table, columns.date, dates, rows)
         _check_prices(table, column, numbers[column], rows)
         series[name] = pd.Series(numbers[column][rows], pd.DatetimeIndex(dates[rows], name="Date"))
+    if strays:
+        table.note(f"The dates are out of order at {table.row_name(strays[0])} and were sorted.")
     prices = _without_gaps(table, pd.DataFrame(series))
     prices.index = prices.index.as_unit("ns")
     prices = _without_filled_days(table, prices)
@@ -235,6 +241,12 @@ def _check_history(table: Table, prices: pd.DataFrame) -> None:
             "The moves across them are not used as returns."
         )
     moves = np.diff(np.log(prices.to_numpy()), axis=0) * (steps <= MAX_GAP_DAYS)[:, None]
+    stale = prices.columns[np.mean(moves == 0, axis=0) > 0.5]
+    if len(stale) and len(prices) > 20:
+        table.note(
+            f"The price of {listing(map(quote, stale))} stands still on most days. Stale prices "
+            "understate how much assets move together."
+        )
     days, columns = np.nonzero(np.abs(moves) > np.log(1.9))
     if len(days):
         shown = (

@@ -92,10 +92,6 @@ class Backtest:
         return "\n".join([f"Backtest(periods={len(self.losses):,}, fits={self.fits})", *lines])
 
 
-class ShortHistoryError(ValueError):
-    """The history is long enough for a fit, but not for this check of it."""
-
-
 def backtest(
     prices: Any,
     weights: Any = None,
@@ -140,7 +136,7 @@ def backtest(
     span = len(returns) if window is None else checks.integer("window", window, needed)
     periods = (len(returns) - max(needed, len(returns) // 5)) // horizon
     if periods < MIN_TEST_PERIODS:
-        raise ShortHistoryError(
+        raise ValueError(
             f"the history is too short for a backtest: its {len(returns):,} returns leave "
             f"{max(periods, 0)} periods of {horizon} day{'s' * (horizon > 1)} after the first "
             f"fit, and {MIN_TEST_PERIODS} are needed"
@@ -197,7 +193,7 @@ def refits(
     parts, returns = checks.integer("parts", parts, 2), log_returns(prices)
     shares, needed = read_weights(weights, returns.columns), days_needed(returns.shape[1])
     if len(returns) < 2 * needed:
-        raise ShortHistoryError(
+        raise ValueError(
             f"the history is too short to refit in parts: it has {len(returns):,} returns, and "
             f"two parts need {2 * needed:,}"
         )

@@ -121,16 +121,15 @@ def _sizes(holdings: list[Holding], names: list[str]) -> np.ndarray:
 
 def _find_header(rows: list[list[Cell]], names: list[str]) -> int | None:
     known = set(map(fold, names))
-    for start, row in enumerate(rows):
-        rest = [cell for cell in row if fold(text(cell)) not in known]
-        if len(rest) == len(row):
-            continue
-        across = len(row) - len(rest) > 1 or start in (0, len(rows) - 2)
-        if across and not any(map(parse_number, rest)):
-            return start
-        header = layout.find_header(rows[: start + 1])
-        return NO_HEADER if header is None and any(map(parse_number, rows[0])) else header
-    return None
+    named = [k for k, row in enumerate(rows) if any(fold(text(cell)) in known for cell in row)]
+    if not named:
+        return None
+    start = named[0]
+    others = [cell for cell in rows[start] if fold(text(cell)) not in known]
+    if len(named) == 1 and not any(map(parse_number, others)):
+        return start  # the assets run across the top
+    header = layout.header_above(rows, start)
+    return NO_HEADER if header is None else header
 
 
 def _table_holdings(table: Table, names: list[str]) -> list[Holding]:

@@ -14,9 +14,6 @@ from numpy.typing import ArrayLike
 from rarekit.plot.style import axes, colour
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from rarekit.core import Estimate
     from rarekit.market import Backtest
     from rarekit.tails.mixture import Risk
 
@@ -50,7 +47,7 @@ def loss_tail(
 
 
 def backtest(test: Backtest, level: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each period's loss, the VaR forecast at `level` (by default the highest), and the breaches."""
+    """Each period's loss, the VaR forecast at `level` (by default the highest), and breaches."""
     level = max(test.var.columns) if level is None else level
     if level not in test.var.columns:
         raise ValueError(f"level must be one of {list(test.var.columns)}, not {level}")
@@ -80,18 +77,4 @@ def crash_losses(
     ax.set(xlabel="Expected fall in price", ylim=(-0.7, len(order) - 0.3))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(visible=False, axis="y")
-    return ax
-
-
-def refits(parts: pd.DataFrame, whole: Estimate | None = None, *, ax: Axes | None = None) -> Axes:
-    """The VaR of each part of the history from `rarekit.market.refits`, and that of the whole."""
-    ax, var = axes(ax), [estimate.value for estimate in parts["var"]]
-    label = "Fitted to these years alone"
-    ax.hlines(var, parts["start"], parts["end"], color=colour("simulation"), lw=4, label=label)
-    if whole is not None:
-        ax.axhline(whole.value, color=colour("history"), ls="--", lw=1, label="Fitted to all")
-    ax.set(ylabel="Value at risk", ylim=(min(0, *var), 1.15 * ax.get_ylim()[1]))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    ax.legend(loc="lower right")
     return ax

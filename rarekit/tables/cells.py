@@ -6,13 +6,14 @@ import datetime
 import difflib
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 Cell = str | float | int | datetime.date  # an empty cell is ""
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\ufeff]")
 _MISSING = {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nan", "nd", "null"}
-_MISSING |= {"none", "<na>", "nat", "#n/a", "#n/a n/a", "#na"}
+_MISSING |= {"none", "<na>", "nat", "#n/a", "#n/a n/a", "#na", "holiday", "closed"}
 
 
 class TableError(ValueError):
@@ -61,6 +62,15 @@ def key(label: str) -> str:
 def fold(label: str) -> str:
     """A form in which "ENERGY" and "Energy." are equal, but "BBB+" and "BBB-" are not."""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
+def usual_spelling(labels: Sequence[str]) -> list[str]:
+    """Labels that `fold` makes equal, all spelt the most common way."""
+    usual: dict[str, str] = {}
+    best = {
+        label: usual.setdefault(fold(label), label) for label, _ in Counter(labels).most_common()
+    }
+    return [best[label] for label in labels]
 
 
 def quote(cell: Cell) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,20 @@ from numpy.typing import NDArray
 from rarekit.tables import layout
 from rarekit.tables.cells import Cell, fold, quote, suggestion, text
 from rarekit.tables.delimited import is_value
-from rarekit.tables.table import Table, read_table
+from rarekit.tables.table import NO_HEADER, Table, read_table
 
 
-def read_correlations(source: Any, names: Sequence[str]) -> tuple[NDArray[np.float64], list[str]]:
+def read_correlations(
+    source: Any, names: Sequence[str], *, decimal: str | None = None, encoding: str | None = None
+) -> tuple[NDArray[np.float64], list[str]]:
     """The correlations between `names`, in that order, and notes on how they were read."""
     wanted = {fold(name) for name in names}
-
-    def find_header(rows: list[list[Cell]]) -> int | None:
-        for k, row in enumerate(rows):
-            if len(wanted.intersection(fold(text(cell)) for cell in row)) >= min(2, len(wanted)):
-                is_pair = any(is_value(cell) and fold(text(cell)) not in wanted for cell in row)
-                return layout.find_header(rows[: k + 1]) if is_pair and k else k
-        return None
-
-    table = read_table(source, find_header=find_header)
+    table = read_table(
+        source,
+        find_header=lambda rows: _find_header(rows, wanted),
+        decimal=decimal,
+        encoding=encoding,
+    )
     table.drop((k for k, row in enumerate(table.rows) if _is_total(row, wanted)), "a total")
     pairs: dict[tuple[str, str], tuple[float, int]] = {}
     spelled = {}
@@ -51,12 +51,26 @@ def read_correlations(source: Any, names: Sequence[str]) -> tuple[NDArray[np.flo
             hint = suggestion(name, list(spelled.values()))
             raise table.error(f"there are no correlations for {quote(name)}. {hint}")
     matrix, folded = np.eye(len(names)), [fold(name) for name in names]
-    for i, j in zip(*np.triu_indices(len(names), 1)):
+    for i, j in combinations(range(len(names)), 2):
         pair = (min(folded[i], folded[j]), max(folded[i], folded[j]))
         if pair not in pairs:
             raise table.error(f"there is no correlation for {names[i]!r} and {names[j]!r}")
         matrix[i, j] = matrix[j, i] = pairs[pair][0]
     return matrix, table.notes
+
+
+def _find_header(rows: list[list[Cell]], wanted: set[str]) -> int | None:
+    """The row of names on top of a matrix, or else whatever heads a list of pairs."""
+    names = [sum(fold(text(cell)) in wanted for cell in row) for row in rows]
+    start = next((k for k, found in enumerate(names) if found >= min(2, len(wanted))), None)
+    if start is None:
+        return None
+    has_value = any(is_value(cell) and fold(text(cell)) not in wanted for cell in rows[start])
+    is_pair = layout.filled(rows[start]) <= 3 and max(names[start + 1 :], default=0) == 2
+    if not (has_value or (is_pair and start > 0)):
+        return start
+    header = layout.header_above(rows, start)
+    return NO_HEADER if header is None else header
 
 
 def _is_total(row: list[Cell], wanted: set[str]) -> bool:
@@ -85,9 +99,7 @@ def _entries(table: Table, wanted: set[str]) -> Iterator[tuple[str, str, float, 
                     yield rows[row], table.header[column], value, row, column
         return
     sides = [k for k in columns if known[k]][:2]
-    values = [
-        k for k in columns if k not in sides and table.header[k] and is_value(table.rows[0][k])
-    ]
+    values = [k for k in columns if k not in sides and any(is_value(row[k]) for row in table.rows)]
     if len(sides) < 2 or len(values) != 1:
         raise table.error(
             "correlations must be a matrix with names on its rows and columns, or three columns: "

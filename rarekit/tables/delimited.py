@@ -44,7 +44,10 @@ def decode(data: bytes, encoding: str | None, label: str) -> tuple[str, str | No
     stray = len(_ESCAPED_BYTE.findall(content))
     if stray == 0:
         return content, None
-    if len(re.findall("[^\x00-\x7f]", content)) >= 2 * stray:
+    # In other scripts' code pages, some bytes pass for UTF-8 by chance, but amid others that fail.
+    runs = re.findall("[^\x00-\x7f]+", content)
+    spoilt = [run for run in runs if _ESCAPED_BYTE.search(run)]
+    if len(runs) >= 2 * len(spoilt) and sum(map(len, spoilt)) == stray:
         guess = "UTF-8 with some cp1252"
         content = _ESCAPED_BYTE.sub(
             lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), content

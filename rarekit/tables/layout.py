@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 from rarekit.tables.cells import Cell, key, text, words
 from rarekit.tables.delimited import is_value
@@ -28,14 +29,27 @@ def filled(row: list[Cell]) -> int:
 
 
 def find_header(rows: list[list[Cell]]) -> int | None:
-    """The widest row of text above the first full row of values; the lowest, if several tie."""
-    widest = max(map(filled, rows))
-    for start, row in enumerate(rows):
-        if filled(row) > max(1, widest / 2) and any(map(is_value, row)):
-            titles = [k for k in range(start) if filled(rows[k]) > 1 and not is_units(rows[k])]
-            if titles:
-                return max(reversed(titles), key=lambda k: filled(rows[k]))
-    return None
+    """The first row of text that stands above values and is as wide as most rows of them."""
+    starts = [k for k, row in enumerate(rows) if filled(row) > 1 and any(map(is_value, row))]
+    headers = [header for k in starts if (header := header_above(rows, k)) is not None]
+    if not headers:
+        return None
+    usual = Counter(_extent(rows[k]) for k in starts[::-1]).most_common(1)[0][0]
+    return next((k for k in headers if _extent(rows[k]) >= usual), headers[0])
+
+
+def header_above(rows: list[list[Cell]], start: int) -> int | None:
+    """The widest row of text above the row `start`; the lowest, if several tie."""
+    titles = [
+        k
+        for k, row in enumerate(rows[:start])
+        if _extent(row) > 1 and not (any(map(is_value, row)) or is_units(row))
+    ]
+    return max(reversed(titles), key=lambda k: _extent(rows[k]), default=None)
+
+
+def _extent(row: list[Cell]) -> int:
+    return max((k + 1 for k, cell in enumerate(row) if cell != ""), default=0)
 
 
 def is_units(row: list[Cell]) -> bool:

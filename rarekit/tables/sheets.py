@@ -11,6 +11,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,8 @@ class Sheet:
 def load(source: Any, sheet: str | None, encoding: str | None) -> list[Sheet]:
     """The grids in a source. The content decides its format, whatever the file is called."""
     if hasattr(source, "columns") and hasattr(source, "index"):
-        return [Sheet("the DataFrame", "frame").fill(_frame_rows(source))]
+        label = str(getattr(source, "attrs", {}).get("source", "the DataFrame"))
+        return [Sheet(label, "frame").fill(_frame_rows(source))]
     label, data = _content(source)
     if isinstance(data, str):
         data, encoding = data.encode(), "utf-8"
@@ -164,7 +166,7 @@ def _plain(value: Any) -> Cell:
         return clean(value)
     if value is None:
         return ""
-    if isinstance(value, float):
+    if isinstance(value, float | Decimal):
         return float(value)
     if isinstance(value, datetime.date):
         return value

@@ -157,7 +157,8 @@ class Table:
         if column is not None:
             name = self.header[column]
             place.append(f"column {quote(name) if name else column + 1}")
-        return TableError(f"{', '.join(place)}: {problem}")
+        guess = f". {self._sheet.caution}" if self._sheet.caution and not problem.isascii() else ""
+        return TableError(f"{', '.join(place)}: {problem}{guess}")
 
     def note(self, message: str, *, quiet: bool = False) -> None:
         """Record an assumption. Unless it is quiet, `warn` issues it as well."""
@@ -288,8 +289,9 @@ class Table:
             if number is not None and number.point != number.comma:
                 proofs.setdefault(number.mark, k)
         unclear = proofs.pop(None, None)
-        if self._decimal is not None:
-            if wrong := [k for mark, k in proofs.items() if mark != self._decimal]:
+        wrong = [k for mark, k in proofs.items() if mark != self._decimal]
+        if self._decimal is not None and unclear is not None:
+            if wrong:
                 cell = quote(self.rows[wrong[0]][column])
                 raise self.error(f"{cell} does not fit decimal={self._decimal!r}", wrong[0], column)
             return self._decimal
