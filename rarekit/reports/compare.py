@@ -30,7 +30,8 @@ def compare(plan: Plan, outputs: list[dict[str, bytes]], seconds: float) -> dict
     inputs = [results.fingerprint(p) for p in dict.fromkeys(p for j in plan.jobs for p in j.inputs)]
     settings = _settings(runs, inputs)
     titles = {run["title"] for run in runs}
-    found = preamble(plan.template, shared) | {
+    found = preamble(plan.template, shared)
+    found |= {
         "title": titles.pop() if len(titles) == 1 else f"A sweep of {plan.template.name} reports",
         "seconds": round(seconds, 1),
         "inputs": inputs,

@@ -55,7 +55,8 @@ def describe(entry: Mapping[str, Any]) -> tuple[str, str, str]:
     """
     value, stderr, unit = entry["value"], entry.get("stderr"), entry.get("unit", "")
     if "ci" not in entry:
-        return _in_unit(value, None, unit) if isinstance(value, Real) else plain(value), "", ""
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        return _in_unit(value, None, unit) if is_number else plain(value), "", ""
     low, high = entry["ci"]
     if value is None or (stderr is None and value == 0):
         bound = "" if high is None else f"at most {_in_unit(high, high, unit)}"
@@ -68,7 +69,9 @@ def describe(entry: Mapping[str, Any]) -> tuple[str, str, str]:
         tiny = Decimal(entry["log_value"]).exp()  # too small for a float, as is its interval
         return _in_unit(tiny, tiny * Decimal(relative), unit), "", shown
     if low == high == value:
-        return _in_unit(value, None, unit), "no sampling error" if stderr == 0 else "", shown
+        text = _in_unit(value, None, unit)
+        no_spread = "no sampling error" if entry["converged"] else "error unknown"
+        return text, f"{text} to {text}" if stderr else no_spread, shown
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     stderr = stderr or (high - low) / 4
     interval = f"{_in_unit(low, stderr, unit)} to {_in_unit(high, stderr, unit)}"

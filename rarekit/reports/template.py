@@ -100,7 +100,7 @@ class Template:
                 )
             for part in parts:
                 if part.value is None and parameter.default is None:
-                    value = None
+                    value: Any = None
                 else:
                     value = parameter.convert(part.value, kinds.Context(part.folder, files))
                 earlier = values.get(name)
@@ -182,6 +182,7 @@ def _declared(source: str) -> Iterator[Parameter]:
             default = REQUIRED if node.value is None else ast.literal_eval(node.value)
         except (ValueError, TypeError):
             default = COMPUTED
+        target: ast.expr
         if isinstance(node, ast.AnnAssign):
             target, kind = node.target, kinds.from_annotation(node.annotation)
         else:
