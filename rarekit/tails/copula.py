@@ -43,7 +43,7 @@ class GaussianCopula:
     >>> joint = GaussianCopula([stats.pareto(2), stats.pareto(3)], 0.5)
     >>> formula = math.exp(joint.asymptotic_log_joint_tail([300, 150]))
     >>> print(f"{formula:.1e} {joint.joint_tail([300, 150], rng=1).value:.1e}")
-    2.1e-08 2.3e-08
+    8.2e-09 8.6e-09
     """
 
     def __init__(self, marginals: Iterable[Any], correlation: ArrayLike) -> None:
@@ -53,6 +53,7 @@ class GaussianCopula:
         size = checks.integer("the number of marginals", len(self.marginals), high=_MOST_RISKS)
         self.correlation = checks.correlation("correlation", correlation, size)
         self._margins = [margin(law, f"marginals[{i}]") for i, law in enumerate(self.marginals)]
+        self._mills = Mills(self.correlation)
         self._floor = math.fsum(margin.lower for margin in self._margins)
 
     def __repr__(self) -> str:
@@ -87,15 +88,14 @@ class GaussianCopula:
         points, size = checks.array("thresholds", thresholds), len(self._margins)
         shape = points.shape[:-1]
         points = checks.array("thresholds", points, (*shape, size)).reshape(-1, size).T
-        mills = Mills(self.correlation)
         if form == "mills":
             f = self._finite(self._scores(points))
-            values = mills(f)[0]
-            doubt = mills.doubt(f[:, values.argmax()])
+            values = self._mills(f)[0]
+            doubt = self._mills.doubt(f[:, [values.argmax()]])
         else:
             values, doubt = self._theorem(log_level("thresholds", points, None), level, shape)
             top = [int(values.argmax())]
-            sharper = mills(self._finite(self._scores(points[:, top])))[0]
+            sharper = self._mills(self._finite(self._scores(points[:, top])))[0]
             doubt = doubt or _disagreement(values[top], sharper)
         return _checked(values, doubt).reshape(shape)[()]
 
@@ -119,9 +119,7 @@ class GaussianCopula:
                 )
         rooms = self._log_rooms(z, log_z)
         logs = rooms.ravel()
-        local = partial(
-            local_form, Mills(self.correlation), self._sum_thresholds, len(self._margins)
-        )
+        local = partial(local_form, self._mills, self._sum_thresholds, len(self._margins))
         if form in ("auto", "local"):
             values, doubt = local(logs)
             powers = all(one.lower_index for one in self._margins)
@@ -130,7 +128,8 @@ class GaussianCopula:
                 values = np.where(np.abs(limit - values) < _AGREEMENT, limit, values)
         else:
             (values, doubt), top = self._sum_limit(form, logs), [int(logs.argmax())]
-            doubt = doubt or _disagreement(values[top], local(logs[top], steps=2)[0])
+            sharper, its_doubt = local(logs[top], rough=True)
+            doubt = doubt or its_doubt or _disagreement(values[top], sharper)
         return _checked(values, doubt).reshape(rooms.shape)[()]
 
     @estimator
@@ -197,7 +196,8 @@ class GaussianCopula:
         return np.array([one.to_normal(row) for one, row in zip(self._margins, points)])
 
     def _finite(self, scores: np.ndarray) -> np.ndarray:
-        for place in np.argwhere(~(scores < _DEEPEST_SCORE))[:1]:
+        if not scores.max() < _DEEPEST_SCORE:
+            place = np.argwhere(~(scores < _DEEPEST_SCORE))[0]
             raise ValueError(
                 f"the level is outside the range of marginals[{place[0]}], or so far into its "
                 "tail that the probability underflows"
@@ -233,7 +233,7 @@ class GaussianCopula:
         if form != "proposition":
             f = self._sum_thresholds(np.tile(logs, (len(self._margins), 1)))[0]
             if form == "mills":
-                joint = Mills(self.correlation)(f)[0]
+                joint = self._mills(f)[0]
             else:
                 joint = laws.theorem(special.log_ndtr(-f[laws.active]), -logs)
             return joint + log_simplex(laws.powers), doubt

@@ -4,7 +4,7 @@ Arrays hold one risk per row and one point per column.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import special
@@ -58,7 +58,7 @@ class Face:
 
 
 class Mills:
-    """The Mills form at many points, solving for an active set only where no known one fits.
+    """The Mills form at many points, solving for an active set only where no recent one fits.
 
     It is Lemma 5.1 with each 1 / g_i replaced by Mills' ratio, times the conditional
     probabilities that the inactive bounds are met. It is exact under independence.
@@ -66,30 +66,36 @@ class Mills:
 
     def __init__(self, correlation: np.ndarray) -> None:
         self._correlation = correlation
-        self._faces: list[Face] = []
+        self._recent: tuple[Face, ...] = ()
 
     def __call__(self, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = np.empty(f.shape[1]), np.empty(f.shape)
-        left, tried = np.arange(f.shape[1]), 0
-        while len(left):
-            new = tried == len(self._faces)
-            if new:
-                self._faces.append(Face(self._correlation, f[:, left[0]]))
-            face, tried = self._faces[tried], tried + 1
-            binding, slack = face.margins(f[:, left] if tried > 1 else f)
-            fits = (binding > 0).all(axis=0) & (slack >= 0).all(axis=0)
-            fits[0] |= new  # On a tie, rounding may disagree with the solver.
-            if len(left) == f.shape[1] and fits.all():
+        for face, columns in self._groups(f):
+            if len(columns) == len(value):
                 return face.mills(f)
-            value[left[fits]], gradient[:, left[fits]] = face.mills(f[:, left[fits]])
-            left = left[~fits]
+            value[columns], gradient[:, columns] = face.mills(f[:, columns])
         return value, gradient
 
     def doubt(self, f: np.ndarray) -> str | None:
-        """Why the form is poor at one point, if it is."""
-        if Face(self._correlation, f).mills_error(f[:, None]) > LOG_POOR:
+        """Why the form is poor at one point, a single column, if it is."""
+        if next(self._groups(f))[0].mills_error(f) > LOG_POOR:
             return "the level is not deep enough for so many correlated risks"
         return None
+
+    def _groups(self, f: np.ndarray) -> Iterator[tuple[Face, np.ndarray]]:
+        """Each active set that occurs, with the columns of f that have it."""
+        left, known = np.arange(f.shape[1]), list(self._recent)
+        while len(left):
+            solved = not known
+            face = Face(self._correlation, f[:, 0]) if solved else known.pop()
+            binding, slack = face.margins(f)
+            fits = (binding > 0).all(axis=0) & (slack >= 0).all(axis=0)
+            if solved:
+                self._recent = (*self._recent[-15:], face)
+                fits[0] = True  # On a tie, rounding may disagree with the solver.
+            if fits.any():
+                yield face, left[fits]
+                left, f = left[~fits], f[:, ~fits]
 
 
 class PowerLaws:
@@ -136,18 +142,18 @@ def log_simplex(p: np.ndarray) -> np.ndarray:
 
 
 def local_form(
-    mills: Mills, thresholds: Thresholds, size: int, log_z: np.ndarray, steps: int = 200
+    mills: Mills, thresholds: Thresholds, size: int, log_z: np.ndarray, rough: bool = False
 ) -> tuple[np.ndarray, str | None]:
     """log P[sum <= z] from the power law that touches the Mills form where the sum is likeliest.
 
     If Q(y) = P[X_i <= y_i for all i] were C prod_i y_i^p_i, the answer would be nu(p) Q(z, ..., z)
     and the likeliest split would be w = p / sum(p). So iterate p = d log Q / d log y at y = w z.
-    Also returns a reason for doubt, or None. A few `steps` give a rough value.
+    Also returns a reason for doubt, or None. `rough` stops after two steps.
     """
     log_w = np.full((size, len(log_z)), -math.log(size))
     damping, last = np.ones(log_w.shape), np.zeros(log_w.shape)
     doubt: str | None = "its iteration did not settle"
-    for _ in range(steps):
+    for _ in range(2 if rough else 200):
         f, slopes = thresholds(log_w + log_z)
         log_q, gradient = mills(f)
         p = np.maximum(gradient * slopes, 1e-9)
@@ -160,11 +166,11 @@ def local_form(
         damping = np.minimum(damping * np.where(step * last < 0, 0.5, 1.2), 1.0)
         log_w, last = log_w + damping * np.clip(step, -2, 2), step
         log_w -= np.log(np.exp(log_w).sum(axis=0))
-    if steps < 10:
-        return value, doubt
     top = [int(log_z.argmax())]
+    if rough:
+        return value, mills.doubt(f[:, top])
     f, slopes = thresholds(log_w[:, top] + log_z[top] - 0.01)
     bend = abs(math.log(max((mills(f)[1] * slopes).sum(), 1e-9) / p[:, top].sum())) / 0.01
     if bend * min(p[:, top].sum(), (p[:, top] > 0.1).sum() - 1) > 2:
         doubt = "the margins are far from power laws at this level"
-    return value, doubt or mills.doubt(f[:, 0])
+    return value, doubt or mills.doubt(f)

@@ -109,8 +109,8 @@ class CustomMixing(Mixing):
     def _sampler(self, tilt: float, needed: float) -> Sampler:
         nodes, logs = self._table(tilt)
         masses = special.softmax(logs)
-        # With a transform that stays finite at `decay`, no tilt moves the bulk far enough.
-        if needed > 1.5 * (masses @ np.exp(nodes)):
+        # If rho0 falls fast, a tilt only thickens the tail and leaves the bulk where it was.
+        if needed > 0 and masses[nodes > math.log(needed / 2)].sum() < 0.3:
             masses += special.softmax(-0.5 * ((nodes - math.log(needed)) / 0.4) ** 2)
         cells = masses[1:] + masses[:-1] + 1e-300
         cells /= cells.sum()

@@ -59,7 +59,7 @@ class Mixing(ABC):
 
     @abstractmethod
     def _sampler(self, tilt: float, needed: float) -> Sampler:
-        """The tilted law. `needed` is a variance to reach even if no tilt's mean gets there."""
+        """The tilted law. `needed` is the variance that the event most likely has, or zero."""
 
 
 class Gamma(Mixing):

@@ -121,7 +121,8 @@ class LogNormalMixture:
         """log E[exp(u' Y) | X <= x], or given X = x with ``given="="``, by Corollary 4.4."""
         u, below = checks.array("u", u, (len(self.cov),)), _is_below(given)
         a = self.dirichlet
-        for i in np.flatnonzero(np.where(a > 0, a + u <= 0, u != 0)):
+        if (bad := np.where(a > 0, a + u <= 0, u != 0)).any():
+            i = bad.argmax()
             allowed = f"above {-a[i]:g}" if a[i] else "0, as that asset is not in the active set"
             raise ValueError(f"u[{i}] must be {allowed}, not {u[i]:g}")
         return self._tail.log_laplace(u[self._tail.active], self._depth(x, log_x), below)[()]

@@ -81,8 +81,9 @@ class SumSampler:
         else:
             logs = np.array([margin.log_excess(row) for margin, row in zip(self._margins, z)])
             images = np.exp(np.minimum(logs - self._log_room, 500))
-        for i in np.flatnonzero(np.isnan(images).any(axis=1)):
-            raise FloatingPointError(f"the quantile function of {self._margins[i].name} gave NaN")
+        if np.isnan(images).any():
+            name = self._margins[np.isnan(images).any(axis=1).argmax()].name
+            raise FloatingPointError(f"the quantile function of {name} gave NaN")
         return np.clip(images, -_HUGE / 1e4, _HUGE / 1e4)
 
     def _depth(self) -> float:
