@@ -16,8 +16,8 @@ import pytest
 import rarekit as rk
 from rarekit import cli
 from rarekit.reports import kinds, plan, template
+from rarekit.reports.render import anchor_of
 from rarekit.reports.yaml_text import Bare
-from tools.book import anchor_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])

@@ -54,7 +54,7 @@ def _address(target: Path, page: Path) -> str:
 
 
 def _relinked(markup: str, source: Path, pages: dict[Path, Path]) -> Html:
-    """Links between sources become links between pages, and headings get GitHub's anchors."""
+    """Links between sources become links between pages."""
 
     def link(match: re.Match[str]) -> str:
         path, mark, anchor = html.unescape(match[1]).partition("#")
@@ -66,17 +66,7 @@ def _relinked(markup: str, source: Path, pages: dict[Path, Path]) -> Html:
         address = _address(target, pages[source]) if path else ""
         return f'<a href="{address}{mark}{html.escape(anchor.lower())}"'
 
-    def heading(match: re.Match[str]) -> str:
-        words = html.unescape(re.sub(r"<[^>]+>", "", match[2]))
-        return f'<h{match[1]} id="{anchor_of(words)}">{match[2]}</h{match[1]}>'
-
-    markup = re.sub(r'<a class="anchor-link"[^>]*></a>', "", markup)
-    markup = re.sub(r'<a href="(?![a-z]+:)([^"]*)"', link, markup)
-    return Html(re.sub(r"<h([1-6])[^>]*>(.*?)</h\1>", heading, markup, flags=re.DOTALL))
-
-
-def anchor_of(heading: str) -> str:
-    return re.sub(r"[^\w\- ]", "", heading.strip().lower()).replace(" ", "-")
+    return Html(re.sub(r'<a href="(?![a-z]+:)([^"]*)"', link, markup))
 
 
 def build(root: Path, out: Path) -> list[str]:

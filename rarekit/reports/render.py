@@ -2,7 +2,7 @@
 
 import base64
 import re
-from html import escape
+from html import escape, unescape
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,10 @@ class _Renderer(IPythonRenderer):
             maths = f'<code class="bad-maths" title="{escape(str(error))}">{escape(tex)}</code>'
         return f'<span class="equation">{maths}</span>' if block else maths
 
+    def heading(self, text: str, level: int, **attributes: Any) -> str:
+        anchor = anchor_of(unescape(re.sub(r"<[^>]+>", "", text)))
+        return f'<h{level} id="{anchor}">{text}</h{level}>\n'
+
     def inline_math(self, body: str) -> str:
         return self._mathml(body, block=False)
 
@@ -35,14 +39,13 @@ class _Renderer(IPythonRenderer):
         return self._mathml(rf"\begin{{{name}}}{body}\end{{{name}}}", block=True)
 
 
+def anchor_of(heading: str) -> str:
+    """The fragment that GitHub gives a heading."""
+    return re.sub(r"[^\w\- ]", "", heading.strip().lower()).replace(" ", "-")
+
+
 def markdown(source: str, folder: Path = Path(), attachments: Any = None) -> Html:
-    renderer = _Renderer(
-        escape=False,
-        embed_images=True,
-        anchor_link_text="",
-        path=str(folder),
-        attachments=attachments,
-    )
+    renderer = _Renderer(escape=False, embed_images=True, path=str(folder), attachments=attachments)
     return Html(MarkdownWithMath(renderer=renderer).render(source))
 
 

@@ -59,6 +59,10 @@ def test_names_stay_text_in_html_and_markdown(name):
     assert visible(render.markdown(f"x {formatting.escape_markdown(name)} x")) == f"x {name} x"
 
 
+def test_a_heading_leaves_no_link_open():
+    assert render.markdown("## 1. A *b*") == '<h2 id="1-a-b">1. A <em>b</em></h2>\n'
+
+
 def test_names_stay_text_in_figures():
     ax = matplotlib.figure.Figure().subplots()
     ax.plot([0, 1], label=page.label(r"_A$ \frac US$"))
