@@ -54,7 +54,7 @@ class Estimate:
     _figure: Figure = field(kw_only=True)
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval (low, high), longer on the side that the estimator is skewed to."""
+        """The confidence interval (low, high), longer on the side of the estimator's skew."""
         return self._figure.ci(checks.probability("level", level))
 
     def to_dict(self) -> dict[str, Any]:

@@ -122,10 +122,7 @@ class Figure:
 
     def affine(self, factor: float = 1.0, shift: float = 0.0) -> "Figure":
         """The figure of `factor * x + shift`, for a nonzero factor."""
-        if shift:
-            moved = self._in_plain_units(self.value + shift / factor)
-        else:
-            moved = self
+        moved = self._in_plain_units(self.value + shift / factor) if shift else self
         sign = math.copysign(1.0, factor)
         low, high = sorted(factor * bound + shift for bound in self.bounds)
         return replace(

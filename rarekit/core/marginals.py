@@ -17,7 +17,7 @@ class Marginal:
 
     def __init__(self, law: Any, name: str = "marginal") -> None:
         methods = [getattr(law, old, getattr(law, new, None)) for old, new in _METHODS.items()]
-        if not all(map(callable, methods)) or hasattr(law, "freeze") and law.numargs:
+        if not all(map(callable, methods)) or (hasattr(law, "freeze") and law.numargs):
             raise TypeError(
                 f"{name} must be a frozen scipy.stats law such as scipy.stats.lognorm(0.2), "
                 f"not {reprlib.repr(law)}"

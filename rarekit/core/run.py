@@ -152,7 +152,7 @@ class Run:
                             self.warn(_ZERO_WARNING, converged=False)
                         return tally
                     wanted = 1.5 * tally.count
-            if tally.count >= limit:
+            if tally.count + 1 > limit:
                 return tally
             samples = block * math.ceil((wanted - tally.count) / block)
             samples = int(min(samples, limit - tally.count, self.remaining // cost))

@@ -146,7 +146,9 @@ class Shaking:
 
     @property
     def moves(self) -> int:
-        return math.ceil(2.5 * self.shake.memory(self.acceptance))
+        # Over many coordinates even a faint memory of a shared ancestor adds up to a direction.
+        memories = max(2.0, math.log(self.problem.dim) / 2)
+        return math.ceil(memories * self.shake.memory(self.acceptance))
 
     def apply(self, run: Run, points: Points, moves: int) -> Points:
         """The points after that many moves each, or as many as the budget allows."""

@@ -13,7 +13,6 @@ from rarekit.splitting.collecting import Measure
 from rarekit.splitting.event import Event
 from rarekit.splitting.plan import Plan
 from rarekit.splitting.problem import Problem, call_on_rows, check_problem
-from rarekit.splitting.scenarios import event_points as event_points
 from rarekit.splitting.schedule import Schedule
 
 Payoff = Callable[[np.ndarray, np.ndarray], np.ndarray]

@@ -8,6 +8,7 @@ import numpy as np
 from rarekit.core import Figure, Run, Tally
 from rarekit.splitting.event import Event
 from rarekit.splitting.ladder import Ladder
+from rarekit.splitting.learning import Lesson
 from rarekit.splitting.problem import Problem
 from rarekit.splitting.samplers import DIED, MOVED, PASSED, PROPOSED, SEEN, Crude, Sampler
 
@@ -24,6 +25,8 @@ def exceeds(first: Figure, second: Figure) -> bool:
 
 def warn_of_obstacle(run: Run, event: Event, ladder: Ladder, passed: bool) -> None:
     """Say why the pilot did not reach the event; `passed` if a proposal reached it anyway."""
+    if ladder.obstacle == "budget":
+        return
     where = f"{event.sign * ladder.stuck_at + 0.0:.6g}"
     if ladder.obstacle == "depth":
         text = "The pilot stopped at a probability of 1e-1000 without reaching the threshold."
@@ -108,6 +111,22 @@ def describe(
             "rel_error": errors,
         },
     }
+
+
+def describe_lesson(lesson: Lesson) -> dict[str, Any]:
+    """The size of the learned proposal, what it cost, and the splitting estimate beside it."""
+    if lesson.sampler is None:
+        return {}
+    found = {
+        "directions": lesson.sampler.directions.shape[1],
+        "components": len(lesson.sampler.mixture.shares),
+        "learning_evaluations": lesson.evaluations,
+        "audits": lesson.audits,
+    }
+    if not lesson.check.reached:
+        return found
+    check = {"log_value": lesson.check.log_value, "rel_error": lesson.check.rel_error}
+    return {**found, "splitting_check": check}
 
 
 def _pinned_curve(ladder: Ladder, answer: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

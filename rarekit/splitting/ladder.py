@@ -13,7 +13,8 @@ from rarekit.splitting.event import Event
 from rarekit.splitting.problem import Problem
 from rarekit.splitting.shaker import Chains, Shake
 
-KEEP = 0.2
+# The share of a population that passes each level. The cost is flat between 0.02 and 0.1.
+KEEP = 0.05
 DEEPEST = -1000 * math.log(10)
 # Fewer points than this above a level are too few to go on from, so the search continues.
 _ENOUGH = 16
@@ -50,7 +51,7 @@ class Ladder:
 
     @property
     def log_error(self) -> float:
-        """A rough error of that logarithm. Rungs are correlated, which about doubles the variance."""
+        """A rough error of that logarithm. Correlation between rungs can double the variance."""
         return math.sqrt(2 * sum(self.variances))
 
     @property
@@ -81,9 +82,9 @@ def climb(
     depth: float = DEEPEST,
 ) -> Ladder:
     """Climb by the given levels, or by those that keep a share `keep` of each population."""
-    size = min(max(40 / run.rtol, 1000), 10_000, _POPULATION_FLOATS / problem.dim)
+    size = min(max(40 / run.rtol, 2000), 10_000, _POPULATION_FLOATS / problem.dim)
     # With the depth unknown, a small budget is cut so that the pilot and a run both fit.
-    size = max(int(min(size, run.remaining / 30)), min(20, run.remaining))
+    size = max(int(min(size, run.remaining / 20)), min(20, run.remaining))
     ladder, stream = Ladder(size), run.stream()
     shake = Shake.of_step(1.0)
     while not ladder.levels or ladder.levels[-1] < event.level:
@@ -188,7 +189,7 @@ class _Rung:
     def _trace(self, heights: np.ndarray, level: float, share: float, variance: float) -> None:
         """Add the points of the tail curve that lie on this rung, below its level."""
         ladder, ordered = self.ladder, np.sort(heights, axis=None)
-        wanted = np.geomspace(0.98, max(share, 0.02), 6 if ladder.levels else 14)[:-1]
+        wanted = np.geomspace(0.98, max(share, 0.02), 9 if ladder.levels else 18)[:-1]
         log_base, variance_base = ladder.log_probability, sum(ladder.variances)
         floor = ladder.levels[-1] if ladder.levels else -math.inf
         for height in np.unique(ordered[(ordered.size * (1 - wanted)).astype(int)]):

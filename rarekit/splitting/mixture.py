@@ -13,7 +13,7 @@ _DEFENSIVE_SHARE = 0.1
 
 
 class Mixture:
-    """Component k has share `shares[k]`, and variances `variances[k]` along columns of `axes[k]`."""
+    """Component k has `shares[k]`, `means[k]`, and `variances[k]` along columns of `axes[k]`."""
 
     def __init__(
         self, shares: np.ndarray, means: np.ndarray, variances: np.ndarray, axes: np.ndarray
@@ -52,8 +52,8 @@ def fit_mixture(
 ) -> Mixture:
     """Fit by expectation-maximisation. A weight of 1 stands for one independent point.
 
-    A best fit has lighter tails than the law it fits, which makes weights wild. So narrow
-    directions are widened, and a broad component covers what the others leave out.
+    A best fit has lighter tails than the law it fits, which makes weights wild. So every
+    component is widened, and a broad component covers what the others leave out.
     """
     features = _features(np.ascontiguousarray(y))
     owners = _nearest_seeds(y, weights, components, generator)
@@ -65,13 +65,15 @@ def fit_mixture(
         _normalise(belonging)
     whole = _maximise((features @ weights)[None], len(y))
     fitted = mixture.shares**0.8
+    # Widening costs a factor in every direction, so there is less of it when they are many.
+    widening = 1 + 0.9 / math.sqrt(len(y))
     return Mixture(
         np.append(fitted / fitted.sum() * (1 - _DEFENSIVE_SHARE), _DEFENSIVE_SHARE),
         np.vstack([mixture.means, whole.means]),
         np.vstack(
             [
-                np.maximum(mixture.variances, np.sqrt(mixture.variances)),
-                np.maximum(whole.variances, 1) * (1 + 1 / math.sqrt(len(y))),
+                np.maximum(mixture.variances, mixture.variances**0.85) * min(widening, 1.3),
+                np.maximum(whole.variances, 1) * widening,
             ]
         ),
         np.concatenate([mixture.axes, whole.axes]),

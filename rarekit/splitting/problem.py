@@ -138,10 +138,9 @@ def _failing_row(function: Callable[..., Any], arguments: Callable[..., Any], co
 def _restated(error: Exception, message: str) -> Exception:
     """The user's own exception type with a fuller message, where the type allows that."""
     try:
-        restated = type(error)(message)
+        return type(error)(message)
     except Exception:
         return RuntimeError(message)
-    return restated
 
 
 def _shown(row: np.ndarray) -> str:
@@ -160,12 +159,11 @@ def _as_list(marginals: Any, dim: int | None) -> list[Any]:
 
 def _grouped(laws: list[Any]) -> list[tuple[Marginal, list[int]]]:
     """Rows that share a law are mapped in one call, since each SciPy call is slow to start."""
-    groups: dict[Any, tuple[Marginal, list[int]]] = {}
+    groups: dict[str, tuple[Marginal, list[int]]] = {}
     for row, law in enumerate(laws):
-        key: Any = id(law)
-        if type(getattr(law, "dist", None)).__module__ == "scipy.stats._continuous_distns":
-            if law.dist.name != "Distribution" and not hasattr(law.dist, "_histogram"):
-                key = law.dist.name, repr((law.args, law.kwds))
+        family, key = type(getattr(law, "dist", None)), str(id(law))
+        if family.__module__.startswith("scipy.") and family.__name__.endswith("_gen"):
+            key = repr((family, law.args, law.kwds))
         if key not in groups:
             groups[key] = Marginal(law, f"marginals[{row}]"), []
         groups[key][1].append(row)

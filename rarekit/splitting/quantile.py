@@ -53,7 +53,6 @@ def quantile(
     target = math.log(chance)
     with Run(**options) as run:
         plan, grid = _bracket(run, problem, sign, target, schedule)
-        # Heights at which the sample ties get a second column, for "strictly above".
         measure = Measure(partial(_passes, grid), len(grid), needs_points=False)
         invert = partial(_Inversion, grid, target)
         tally = (
@@ -63,7 +62,8 @@ def quantile(
             figure = invert(tally).figure()
         else:
             figure = Figure.not_reached(lower=-math.inf)
-            run.warn_budget()
+            if plan.ladder.obstacle in (None, "budget"):
+                run.warn_budget()
         return run.estimate(
             figure.affine(sign), method=plan.name, diagnostics=plan.diagnostics(tally)
         )
@@ -72,7 +72,7 @@ def quantile(
 def _bracket(
     run: Run, problem: Problem, sign: float, target: float, schedule: Schedule
 ) -> tuple[Plan, np.ndarray]:
-    """A plan for an event a little likelier than the quantile's, and heights around the quantile."""
+    """A plan for an event a little likelier than the quantile's, and heights around the latter."""
     pilot = climb(run, problem, Event(sign, math.inf), depth=target + _AIM)
     heights, logs, _ = np.array([(-math.inf, 0.0, 0.0), *pilot.curve]).T
 
@@ -87,8 +87,8 @@ def _bracket(
         if plan.sampler is None:
             break
         try:
-            samples = min(max(2000 * plan.cost, 2048), 10 * plan.cost / run.rtol**2 / 20 + 2048)
-            samples = min(samples, run.remaining / 4) / plan.sampler.cost
+            effort = min(plan.cost * min(1000, 0.5 / run.rtol**2) + 2048, run.remaining / 4)
+            samples = effort / plan.sampler.cost
             tally, points = gather(run, plan.sampler, samples, min(4000, 2**22 // problem.dim))
         except Stopped:
             break
@@ -115,7 +115,7 @@ def _heights_at(points: Points, log_shares: np.ndarray) -> np.ndarray:
 
 
 def _grid(level: float, points: Points, log_shares: np.ndarray) -> np.ndarray:
-    """Rising heights. One that distinct points share is an atom, and is followed by its successor."""
+    """Rising heights. One that distinct points share is an atom, and gets its successor too."""
     grid = np.unique(_heights_at(points, log_shares))
     distinct = np.unique(np.c_[points.heights, points.z[0]], axis=0)[:, 0]
     values, counts = np.unique(distinct, return_counts=True)

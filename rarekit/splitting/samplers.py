@@ -5,7 +5,7 @@ A sampler draws `size` uncorrelated samples. It hands each batch of points in th
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -48,17 +48,18 @@ class Crude:
 
     def __init__(self, problem: Problem, event: Event, edges: np.ndarray | None = None) -> None:
         self.problem, self.event, self.edges = problem, event, edges
-        self.block = 2 * lanes_for(problem.dim)
+        self.block = 4 * lanes_for(problem.dim)
 
     def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
-        z = stream.normal((self.problem.dim, size))
-        heights = self.problem._heights(z, self.event.sign)
-        hits = np.flatnonzero(heights >= self.event.level)
-        collect(z, heights, hits, hits)
-        if self.edges is None:
-            return Drawn(np.zeros(size), size)
-        passing = size - np.searchsorted(np.sort(heights), self.edges)
-        return Drawn(np.zeros(size), size, {"passing": passing})
+        passing, lanes = 0, lanes_for(self.problem.dim)
+        for first in range(0, size, lanes):
+            z = stream.normal((self.problem.dim, min(lanes, size - first)))
+            heights = self.problem._heights(z, self.event.sign)
+            hits = np.flatnonzero(heights >= self.event.level)
+            collect(z, heights, hits, first + hits)
+            if self.edges is not None:
+                passing += len(heights) - np.searchsorted(np.sort(heights), self.edges)
+        return Drawn(np.zeros(size), size, {} if self.edges is None else {"passing": passing})
 
 
 class _OnLadder:
@@ -84,20 +85,24 @@ class Splitting(_OnLadder):
     name = "splitting"
 
     def __init__(
-        self, problem: Problem, event: Event, levels: list[float], shakes: list[Shake]
+        self,
+        problem: Problem,
+        event: Event,
+        levels: list[float],
+        shakes: list[Shake],
+        evaluations: float = math.inf,
     ) -> None:
         super().__init__(problem, event, levels, shakes)
+        # A short run gets narrow blocks, so as not to overshoot the `evaluations` it expects.
+        chains = min(max(evaluations * KEEP / len(levels) / 16, 128), lanes_for(problem.dim))
         # A deep ladder needs a larger population, or a single family takes it over.
-        chains = max(min(lanes_for(problem.dim), 1024), min(16 * len(levels), 2**21 // problem.dim))
+        chains = max(chains, min(16 * len(levels), 2**21 // problem.dim))
         self.block = int(chains / KEEP)
 
     def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
         counts = np.zeros((5, len(self.levels)))
-        z = stream.normal((self.problem.dim, size))
-        heights = self.problem._heights(z, self.event.sign)
-        passed = np.flatnonzero(heights >= self.levels[0])
-        z, heights, owners = z.take(passed, axis=1), heights[passed], passed
-        counts[:DIED, 0] = size, len(passed), size, size
+        z, heights, owners = self._founders(stream, size)
+        counts[:DIED, 0] = size, len(owners), size, size
         log_weight = 0.0
         for rung in range(1, len(self.levels)):
             if not len(owners):
@@ -118,6 +123,16 @@ class Splitting(_OnLadder):
             counts[:MOVED, rung] = len(chains) * states, len(owners), len(chains) * moves
         collect(z, heights, np.arange(len(owners)), owners)
         return Drawn(np.full(size, log_weight), int(counts[PROPOSED].sum()), {"counts": counts})
+
+    def _founders(self, stream: Stream, size: int) -> list[np.ndarray]:
+        """Those of `size` plain draws that pass the first level, their heights and numbers."""
+        lanes, found = lanes_for(self.problem.dim), []
+        for first in range(0, size, lanes):
+            z = stream.normal((self.problem.dim, min(lanes, size - first)))
+            heights = self.problem._heights(z, self.event.sign)
+            passed = np.flatnonzero(heights >= self.levels[0])
+            found.append((z.take(passed, axis=1), heights[passed], first + passed))
+        return [np.concatenate(part, axis=-1) for part in zip(*found)]
 
     def _offspring(self, stream: Stream, parents: int, size: int) -> tuple[np.ndarray, int, int]:
         """Each chain's parent, its number of moves, and how many of its last states count."""
@@ -142,8 +157,10 @@ class Particles(Splitting):
 
 
 class OnePath(_OnLadder):
-    """POP: one long chain per level, started where the previous one first reached that level.
+    """POP: one long chain per level, each started at a point where the one before hit its level.
 
+    Agarwal et al. (2017) start at the first hit, which lies nearer the level than a typical one,
+    and so biases short chains low. A hit chosen at random makes each run exactly unbiased.
     A sample is one whole run of the method; a block runs several side by side.
     """
 
@@ -163,22 +180,23 @@ class OnePath(_OnLadder):
         counts[[PROPOSED, MOVED], 0] = size
         for rung, level in enumerate(self.levels):
             chains, last = self._chains(rung, z, heights), rung == len(self.levels) - 1
-            z, heights = chains.z.copy(), np.full(len(chains), -math.inf)
-            hits, waiting = np.zeros(len(chains)), True
-            for states, reached, moved in self._stretches(stream, chains, rung, last):
+            z, heights = chains.z.copy(), chains.heights.copy()
+            hits, best = np.zeros(len(chains)), np.zeros(len(chains))
+            for states, reached, moved in self._stretches(stream, chains, rung):
                 passed = reached >= level
+                hits += passed.sum(axis=0)
                 counts[MOVED, rung] += moved
                 if last:
                     columns = np.flatnonzero(passed)
-                    collect(
-                        np.hstack(states), reached.ravel(), columns, owners[columns % len(hits)]
-                    )
-                elif waiting:
-                    for chain in np.flatnonzero(passed.any(axis=0) & (hits == 0)):
-                        first = passed[:, chain].argmax()
-                        z[:, chain], heights[chain] = states[first][:, chain], reached[first, chain]
-                hits += passed.sum(axis=0)
-                waiting = not hits.all()
+                    owning = owners[columns % len(chains)]
+                    collect(states.reshape(len(z), -1), reached.ravel(), columns, owning)
+                    continue
+                # The hit with the highest ticket so far is a uniform choice among them.
+                tickets = stream.uniform(passed.shape) * passed
+                won = np.flatnonzero(tickets.max(axis=0) > best)
+                when = tickets.argmax(axis=0)[won]
+                z[:, won], heights[won] = states[:, when, won], reached[when, won]
+                best[won] = tickets[when, won]
             alive = hits > 0
             counts[[SEEN, PASSED, DIED], rung] = len(hits) * self.length, hits.sum(), (~alive).sum()
             counts[PROPOSED, rung] += len(hits) * (self.length - 1)
@@ -188,14 +206,17 @@ class OnePath(_OnLadder):
                 break
         return Drawn(log_weights, int(counts[PROPOSED].sum()), {"counts": counts})
 
-    def _stretches(self, stream: Stream, chains: Chains, rung: int, last: bool) -> Any:
-        """The chains' states a stretch at a time, which keeps bookkeeping out of the inner loop."""
+    def _stretches(
+        self, stream: Stream, chains: Chains, rung: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+        """States (dim, steps, chains), heights and moves, a stretch of steps at a time."""
         stretch = max(min(2**18 // chains.z.size, 64), 1)
         for first in range(0, self.length, stretch):
             stream.check()
-            states, heights, moved = [], [], 0
-            for index in range(first, min(first + stretch, self.length)):
-                moved += chains.move(stream, self.shakes[rung]) if index else 0
-                states.append(chains.z.copy())
-                heights.append(chains.heights.copy())
-            yield states, np.array(heights), moved
+            steps, moved = min(stretch, self.length - first), 0
+            states = np.empty((self.problem.dim, steps, len(chains)))
+            heights = np.empty((steps, len(chains)))
+            for step in range(steps):
+                moved += chains.move(stream, self.shakes[rung]) if first + step else 0
+                states[:, step], heights[step] = chains.z, chains.heights
+            yield states, heights, moved

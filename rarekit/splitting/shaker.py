@@ -10,7 +10,7 @@ from rarekit.core import Stream
 from rarekit.fast import fill_normal, kernel
 from rarekit.splitting.problem import Problem
 
-TARGET_ACCEPTANCE = 0.35
+TARGET_ACCEPTANCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Shake:
 
     def tuned(self, acceptance: float) -> "Shake":
         """The move to try after seeing this acceptance rate."""
-        factor = ((acceptance + 0.02) / (TARGET_ACCEPTANCE + 0.02)) ** 0.7
+        factor = ((acceptance + 0.02) / (TARGET_ACCEPTANCE + 0.02)) ** 0.5
         return Shake.of_step(min(float(self.step[0]) * factor, 1.0))
 
     def memory(self, acceptance: float) -> float:

@@ -7,6 +7,7 @@ one half of the points, and count only if the other half confirms them.
 import math
 
 import numpy as np
+from scipy import fft
 
 FEW_DIMENSIONS = 8
 _MOST_DIRECTIONS = 32
@@ -35,6 +36,8 @@ def find_directions(
     middle = len(held_out) // 2 if dim <= _DENSE else 0
     wide = _leading((held_out > 1 + max(margin, 0.15))[::-1])
     narrow = _leading(held_out < 1 / (1 + max(margin, 0.3))) if middle else 0
+    # Where several directions stand out, the next one down usually matters too.
+    wide += wide >= 3
     if wide or narrow:
         moments, axes = _spectrum(z, (halves[0] + halves[1]) / 2, known, generator)
         chosen = np.unique(np.r_[:narrow, len(moments) - wide : len(moments)])
@@ -73,6 +76,12 @@ def _spectrum(
 
 
 def _denoised(seen: np.ndarray, noise: float) -> np.ndarray:
+    """What stands out in single coordinates, plus what is faint but varies smoothly along them."""
+    peaks = _shrunk(seen, noise)
+    return peaks + fft.idct(_shrunk(fft.dct(seen - peaks, norm="ortho"), noise), norm="ortho")
+
+
+def _shrunk(seen: np.ndarray, noise: float) -> np.ndarray:
     """The posterior mean under a fitted scale mixture of normals (Stephens, 2017).
 
     When few coordinates carry the signal, the rest shrink to zero and take their noise along.
