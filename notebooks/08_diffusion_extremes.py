@@ -20,7 +20,7 @@
 # with a change of measure.
 #
 # You need Itô's formula, and the idea of weighting samples by a likelihood ratio. The notebook runs
-# in about 15 seconds, once the library's kernels have been compiled.
+# in about 20 seconds, once the library's kernels have been compiled.
 
 # %%
 import warnings
@@ -121,7 +121,8 @@ print(f"daily steps give {means[4]:.2f} ± {errors[4]:.2f} of the truth")
 # $\tau_1, \dots, \tau_N$ be the points of a Poisson process of rate $\lambda$ on $[0, T]$. Given
 # $N$ they are independent and uniform, so with $I = \int_0^T \psi(Y_t)\,dt$,
 #
-# $$\mathbb{E}\left[\prod_{i=1}^N \left(1 - \frac{\psi(Y_{\tau_i})}{\lambda}\right) \middle| Y\right]
+# $$\mathbb{E}\left[\prod_{i=1}^N \left(1 - \frac{\psi(Y_{\tau_i})}{\lambda}\right)
+# \middle| Y\right]
 # = \sum_{k \ge 0} e^{-\lambda T}\frac{(\lambda T)^k}{k!}\left(1 - \frac{I}{\lambda T}\right)^k
 # = e^{-I}.$$
 #

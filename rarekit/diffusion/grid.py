@@ -37,8 +37,9 @@ def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid:
     hull = [target.start, target.finish, *target.aims]
     down = drift.outward(min(hull), -1, horizon, REACH)
     up = drift.outward(max(hull), 1, horizon, REACH)
-    low, high = down[-1], up[-1]
+    low, high = min([down[-1], *target.span]), max([up[-1], *target.span])
     fine: list[Any] = [down, up, np.linspace(min(hull), max(hull), 128), drift.knots, target.aims]
+    fine += [np.linspace(low, down[-1], 32), np.linspace(up[-1], high, 32)]
     nearest = min(target.aim_down, 1 / speed)
     if drift.bessel:
         low = 0.0 if low < nearest else low

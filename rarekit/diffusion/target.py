@@ -10,7 +10,7 @@ import numpy as np
 
 from rarekit.core import checks
 from rarekit.diffusion.functions import evaluate
-from rarekit.diffusion.lamperti import REACH, Drift, Frame, climb
+from rarekit.diffusion.lamperti import NEAR_POLE, REACH, Drift, Frame, climb
 from rarekit.diffusion.processes import Process
 
 # A payoff may be zero until far out, so it is searched for this far.
@@ -58,7 +58,7 @@ class Target:
 
     Steering aims at `aim_up` and `aim_down`: the barriers, or the levels beyond them that a
     lookback must pass to pay anything. The likeliest path that pays ends near `finish` and
-    travels a distance `length`.
+    travels a distance `length`. The ends that could matter to a payoff lie within `span`.
     """
 
     frame: Frame
@@ -71,6 +71,7 @@ class Target:
     aim_down: float
     finish: float
     length: float = 0.0
+    span: tuple[float, ...] = ()
 
     @property
     def drift(self) -> Drift:
@@ -143,6 +144,8 @@ def locate(process: Any, horizon: Any, above: Any, below: Any, payoff: Any) -> T
     upper = frame.to_unit(high) if high > process.start else -math.inf
     lower = frame.to_unit(low) if low < process.start else math.inf
     upper, lower = (upper if upper > start else -math.inf), (lower if lower < start else math.inf)
+    if frame.drift.bessel and lower < 1e3 * NEAR_POLE:
+        raise ValueError(f"below={below} is too near the end of the state space to resolve")
     target = Target(frame, horizon, start, upper, lower, payoff, upper, lower, start)
     return _with_finish(_with_aims(target))
 
@@ -197,5 +200,14 @@ def _with_finish(target: Target) -> Target:
             scores = np.log(target.payoff_size(places)) - costs
         if np.isfinite(scores.max()):
             route, place = np.unravel_index(scores.argmax(), scores.shape)
-            finish, length = places[place], totals[route, place]
+            # The costs are rough, so places that seem a good deal worse are kept as well.
+            finish, length = places[place], totals[route, scores[route] >= scores.max() - 1].max()
+            plausible = places[scores.max(axis=0) >= scores.max() - 25]
+            target = replace(target, span=(plausible[0], plausible[-1]))
+        # Paths run on after the last touch, and the drift alone may carry them a long way.
+        ends = [
+            target.drift.outward(lasts[best], side, target.horizon, 0.5)[-1] for side in (-1, 1)
+        ]
+        carried = min(np.abs(ends - lasts[best]).max(), 50 * math.sqrt(target.horizon))
+        length = max(length, lengths[best] + carried)
     return replace(target, finish=float(finish), length=float(length))

@@ -143,6 +143,7 @@ def test_a_budget_is_never_exceeded(budget):
         (lambda: extremes(RATE, 1, above=math.nan), "above must be a finite"),
         (lambda: extremes(RATE, 1, below=0), "below must be inside the state space"),
         (lambda: extremes(RATE, 1, above=0.2, method="entrpy"), "did you mean 'entropy'"),
+        (lambda: extremes(RATE, 1, below=1e-200), "below=1e-200 is too near"),
         (lambda: extremes(RATE, 1, above=30), "below about 1e-540"),
         (lambda: extremes(RATE, 1, above=3000), "the limit is 100"),
         (lambda: extremes(OU(0, 1e7, 0, 1), 1, above=0.002), "too long"),

@@ -41,6 +41,17 @@ def test_payoffs_steer_themselves_however_they_are_written(payoff, truth):
     assert_agrees(extremes(BrownianMotion(), 1, payoff=payoff, rng=2), truth)
 
 
+@pytest.mark.parametrize(("vol", "power"), [(3, 1), (1, 3), (2, -1), (0.2, 20)])
+def test_moments_of_a_price_that_lie_far_from_its_typical_paths(vol, power):
+    found = extremes(GeometricBrownianMotion(1, 0, vol), 10, payoff=lambda s: s**power, rng=1)
+    assert_agrees(found, math.exp(5 * vol**2 * power * (power - 1)))
+
+
+def test_lagging_behind_a_strong_drift():
+    found = extremes(BrownianMotion(drift=30), 1, payoff=lambda s: s < 25, rng=1)
+    assert_agrees(found, stats.norm.sf(5))
+
+
 def test_the_end_of_a_long_ou_path():
     found = extremes(OU(0, 1, 0, 2**0.5), 50, payoff=lambda s: s > 5, rng=3)
     assert_agrees(found, stats.norm.sf(5))
