@@ -109,6 +109,6 @@ def _papermill(
 
 def _explained(error: papermill.PapermillExecutionError) -> ReportError:
     trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
-    # These two are how the library refuses input, and their messages stand alone.
-    refusal = error.ename in ("ValueError", "TypeError")
+    # These are how the library refuses input, and their messages stand alone.
+    refusal = error.ename in ("ValueError", "TypeError", "TableError")
     return ReportError(error.evalue if refusal else f"{error.ename}: {error.evalue}", trace)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from rarekit.cli import main
 from rarekit.reports import kinds, template, yaml_text
+from rarekit.reports.compare import compare
 from rarekit.reports.plan import make_plan
 from rarekit.reports.yaml_text import Bare
 
@@ -208,3 +209,17 @@ def test_templates_lists_every_parameter_with_help():
         for parameter in found.parameters.values():
             assert parameter.help, (name, parameter.name)
             assert f"  {parameter.name} " in listing
+
+
+def test_sample_prices_does_not_replace_a_file_unasked(write):
+    path = write("prices.csv", "mine")
+    result = CliRunner().invoke(main, ["sample-prices", "prices.csv"])
+    assert result.exit_code == 2 and "--force" in result.stderr
+    assert path.read_text() == "mine"
+
+
+def test_a_sweep_of_runs_that_record_nothing_still_links_them(desk):
+    run = {"title": "Mine", "headline": [], "estimates": {}, "warnings": ["thin data"]}
+    outputs = [{"results.json": json.dumps(run).encode()}] * 2
+    page = compare(plan(desk, sweep={"name": ["<a>", "b"]}), outputs, 1.0)["report.html"].decode()
+    assert "run-2/report.html" in page and "&lt;a&gt;" in page and "Run 1, 2. thin data" in page
