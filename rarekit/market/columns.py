@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from itertools import accumulate
 from pathlib import PurePath
 
 from rarekit.tables import Table, layout
@@ -157,8 +156,9 @@ def _fields_and_tickers(table: Table, others: list[int]) -> tuple[dict[int, str]
     if table.above:
         has_close = any(layout.bare_name(name) in _ADJUSTED + _CLOSES for name in lower.values())
         # A merged cell names the columns to its right too.
-        cells = [text(cell) for cell in table.above[-1]]
-        spread: list[str] = list(accumulate(cells, lambda left, cell: cell or left))
+        spread: list[str] = []
+        for cell in table.above[-1]:
+            spread.append(text(cell) or (spread[-1] if spread else ""))
         upper = {k: spread[min(k, len(spread) - 1)] for k in others}
         for fields, tickers in [(lower, upper)] if has_close else [(lower, upper), (upper, lower)]:
             names = {k: layout.bare_name(name) for k, name in fields.items()}

@@ -218,7 +218,7 @@ def _without_filled_days(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
     unchanged = (prices.diff() == 0).to_numpy()
     still = unchanged.all(axis=1)
     if prices.shape[1] < 5:  # a few prices can stand still by chance, on a trading day
-        weekend = np.asarray(prices.index.dayofweek >= 5)
+        weekend = np.asarray(prices.index.day_of_week >= 5)
         still &= weekend & (still[weekend].sum() > 0.9 * weekend.sum())
     if still.any():
         table.note(f"Left out {_days(prices.index[still])} on which no price moved, as holidays.")
