@@ -95,7 +95,8 @@ def likeliest_path(target: Target, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 
         lengths = np.abs(np.diff([*route, finish])) + 0.01 * math.sqrt(target.horizon)
         start = np.append(guess, np.log(lengths / lengths.max()))
-        found = optimize.minimize(action, np.clip(start, *np.transpose(limits)), bounds=limits)
+        start = np.clip(start, *np.transpose(limits))
+        found = optimize.minimize(action, start, bounds=limits, method="SLSQP")
         if best is None or found.fun < best[0]:
             best = found.fun, np.append(0.0, np.cumsum(durations(found.x))), found.x[:-legs]
     assert best is not None

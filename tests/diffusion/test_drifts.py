@@ -28,12 +28,11 @@ def test_two_barriers_with_no_drift():
 
 
 def test_one_drift_finds_one_order_and_says_so():
+    options = {"above": 3, "below": -3, "method": "guasoni-robertson", "max_evaluations": 100_000}
     with pytest.warns(rk.EstimateWarning) as caught:
-        found = extremes(
-            SPREAD, 1, above=3, below=-3, method="guasoni-robertson", rng=1, max_evaluations=100_000
-        )
+        values = [extremes(SPREAD, 1, rng=seed, **options).value for seed in range(5)]
     assert any("one order" in str(warning.message) for warning in caught)
-    assert 0.3 < found.value / 3.4684083e-11 < 0.85
+    assert 0.3 < np.median(values) / 3.4684083e-11 < 0.85
 
 
 def test_the_mean_path_to_one_barrier():
