@@ -164,6 +164,8 @@ def claim_of(
     with np.errstate(divide="ignore"):
         log_terms = np.log(shares[:, None]) + (np.log(holdings) - math.log(strike))
     log_terms += (rate - yields) * dates
+    if abs(special.logsumexp(log_terms)) > 300:
+        raise ValueError(f"strike must be within a factor 1e130 of the spot, not {option.strike:g}")
     return Claim(model, log_terms, step, math.log(strike) + log_discount, isinstance(option, Call))
 
 

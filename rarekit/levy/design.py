@@ -133,17 +133,15 @@ def _mixture(
     """Groups of tilts with equal totals, split evenly or else in proportion to their bounds."""
     tilts: list[np.ndarray] = []
     shares: list[float] = []
-    for index, group in enumerate(ranked + even):
+    for index, group in enumerate(even + ranked):
         live = [solution for solution in group if solution.log_bound > -math.inf]
-        logs = [solution.log_bound if index < len(ranked) else 0.0 for solution in live]
+        logs = [0.0 if index < len(even) else solution.log_bound for solution in live]
         for solution, share in zip(live, special.softmax(logs) if live else []):
             if share < 0.02 / len(live):
                 continue
-            # Two tilts are one if their likelihood ratio barely varies.
-            others = np.array([*tilts, solution.tilts])
-            ends = claim.log_growth(others)
-            apart = (ends + ends[-1]) / 2 - claim.log_growth((others + solution.tilts) / 2)
-            twin = int(np.argmax(apart < 1e-3))
+            # Climbs from different starts often end at the same tilt.
+            apart = np.abs(np.array([*tilts, solution.tilts]) - solution.tilts).sum(axis=(1, 2))
+            twin = int(np.argmax(apart <= 5e-3 * np.abs(solution.tilts).sum()))
             if twin == len(tilts):
                 tilts.append(solution.tilts)
                 shares.append(0.0)

@@ -88,7 +88,7 @@ def call_modes(claim: Claim, starts: np.ndarray, shifts: np.ndarray) -> list[Sol
     shares = starts[:, None, :]
     for _ in range(_ASCENT_STEPS):
         modes = along(claim, shares, shifts)
-        means = claim.step * claim.model._derivatives(np.array([m.tilts[0] for m in modes]))[0]
+        means = claim.step * np.vstack([claim.model._derivatives(m.tilts)[0] for m in modes])
         moved = special.softmax(claim.log_terms + means, axis=1)[:, None, :]
         if np.abs(moved - shares).sum(axis=2).max() < 0.01:
             break

@@ -11,7 +11,7 @@ from rarekit.core import Estimate, Options, checks, estimator
 from rarekit.core.options import Settings
 from rarekit.levy.contracts import Call, Claim, Put, claim_of
 from rarekit.levy.model import Process
-from rarekit.levy.pricing import parity_gap, price
+from rarekit.levy.pricing import parity_gap, plus, price
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +72,7 @@ def surface(
         result = price(model, option, spot=spot, rate=rate, dividend=dividend, **own)
         vols = _volatilities(result, claim, call)
         if kind == ("put" if call else "call"):
-            result, call = _plus(result, abs(parity_gap(claim))), not call
+            result, call = _converted(result, abs(parity_gap(claim))), not call
         terms = {"maturity": put.maturity, "strike": put.strike, "kind": "call" if call else "put"}
         ratio = result.diagnostics["variance_ratio"]
         rows.append({**terms, "price": result, **vols, "variance_ratio": ratio})
@@ -98,11 +98,12 @@ def _volatilities(result: Estimate, claim: Claim, call: bool) -> dict[str, Any]:
     )
 
 
-def _plus(result: Estimate, amount: float) -> Estimate:
-    figure = result._figure.affine(shift=amount)
+def _converted(result: Estimate, amount: float) -> Estimate:
+    figure = plus(result._figure, amount)
     return replace(
         result,
         value=figure.value,
+        stderr=figure.stderr,
         log_value=figure.log_value,
         rel_error=figure.rel_error,
         _figure=figure,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rarekit.core import Stream, checks
 
-MAX_ASSETS = 500
+MAX_ASSETS = 250
 
 # Gives the increments of `size` paths, with shape (steps, assets, size).
 Increments = Callable[[Stream, int], np.ndarray]

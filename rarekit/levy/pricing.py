@@ -155,7 +155,17 @@ def _intrinsic(claim: Claim) -> float:
 
 def _price(tally: Tally, sampler: Sampler, intrinsic: float) -> Figure:
     side = tally.mean()
-    return replace(side, log_scale=side.log_scale + sampler.claim.log_unit).affine(shift=intrinsic)
+    steady = len(sampler.claim.log_terms) == 1 or side.rel_error < 1e-12
+    if steady and side.reached and tally.hits[0] == tally.count:
+        # That every path paid does not prove that all do, so the error stays that of one miss.
+        side = replace(side, spread=max(side.spread, side.centre / tally.count))
+    return plus(replace(side, log_scale=side.log_scale + sampler.claim.log_unit), intrinsic)
+
+
+def plus(figure: Figure, amount: float) -> Figure:
+    """Add a known amount, whose own rounding may exceed the error of a very small figure."""
+    total = figure.affine(shift=amount)
+    return replace(total, spread=max(total.spread, 1e-14 * abs(amount)))
 
 
 def _targets(tally: Tally, sampler: Sampler, intrinsic: float, rtol: float) -> list[Figure]:

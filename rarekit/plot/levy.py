@@ -21,6 +21,9 @@ def smile(table: Any, *, ax: Axes | None = None) -> Axes:
     for rows, style in _by_maturity(table):
         ax.plot(rows.strike, rows.implied_vol, marker="o", markersize=3.5, **style)
         ax.vlines(rows.strike, rows.vol_low, rows.vol_high, color=style["color"], linewidth=1)
+    low, high = ax.get_ylim()
+    if high - low < 0.2 * high:  # A flat smile should look flat, not like magnified noise.
+        ax.set_ylim(0.9 * low, 1.1 * high)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return _finished(ax, "Implied volatility")
 

@@ -168,6 +168,8 @@ def test_the_default_is_no_worse_than_plain_sampling(model, option):
     assert_same(ours, plain)
     spreads = [result.diagnostics["samples"] * result.stderr**2 for result in (ours, plain)]
     assert spreads[0] < 1.15 * spreads[1]
+    if not ours.diagnostics["parity"]:  # The ratio leaves out the error bar's floor of one miss.
+        spreads[0] = (ours.diagnostics["cv"] * ours.value) ** 2
     assert ours.diagnostics["variance_ratio"] == pytest.approx(spreads[1] / spreads[0], rel=0.3)
 
 
@@ -250,3 +252,17 @@ def test_any_variance_gamma_matches_quadrature(rate, skew, sigma, log_strike, ca
     arguments, strike = (rate, skew, sigma**2), math.exp(log_strike)
     result = price(levy.VarianceGamma(*arguments), european(strike, 0.5, call))
     assert_log_agrees(result, exact.variance_gamma(*arguments, strike, 0.5, call))
+
+
+def test_an_error_bar_is_never_smaller_than_the_rounding_of_the_price():
+    result = price(levy.Brownian(0.2), Put(470, 1), spot=100)
+    truth = 370 + math.exp(log_price(100, 470, 1, 0.2, call=True))
+    assert result.diagnostics["parity"]
+    assert abs(result.value - truth) < 4 * result.stderr < 1e-10
+    assert result.stderr > math.ulp(370)
+
+
+def test_a_sample_in_which_every_path_pays_the_same_keeps_an_error_bar():
+    # The call pays only if there is no jump, and its tilt makes jumps too rare to be drawn.
+    result = price(levy.Merton(0, 1, -0.1, 0), Call(1.09, 1))
+    assert_agrees(result, (math.exp(-math.expm1(-0.1)) - 1.09) / math.e, rtol=1e-3)

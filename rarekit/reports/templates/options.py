@@ -83,7 +83,8 @@ claim_of(
     rk.levy.AsianPut(1, maturities[-1], steps if kind == "asian_put" else 1, average, weights),
     **market,
 )
-today = float(np.sum(np.multiply(spot, weights or np.ones(process.assets))))
+holdings = np.multiply(spot, weights or np.ones(process.assets))
+today = float(holdings.sum())
 usual = (0.4, 0.6, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0)
 strikes = sorted(set(strikes or [float(f"{today * share:.4g}") for share in usual]))
 if (count := len(strikes) * len(maturities)) > MOST_OPTIONS:
@@ -169,7 +170,10 @@ def show(cell, caption, style=None):
 
 
 def saving(ratio):
-    return "∞" if ratio == math.inf else f"{ratio:,.0f}" if 100 <= ratio < 1e6 else f"{ratio:.2g}"
+    rounded = float(f"{ratio:.2g}")
+    if rounded < 1e6:
+        return f"{rounded:,g}"
+    return "∞" if ratio == math.inf else page.number(rounded)
 
 
 if not asian:
@@ -192,7 +196,13 @@ what = {
     "out_of_the_money": "puts at strikes up to the forward price, and calls above it",
     "asian_put": f"puts on the average price over {steps:,} equal steps ({average} rule)",
 }.get(kind, f"{kind}s")
-show(lambda row: row.price, f"Present values of {what}, above their 95% intervals.")
+caption = f"Present values of {what}, each with its 95% interval."
+if kind == "out_of_the_money":
+    forwards = [
+        holdings @ np.exp((rate - dividend * np.ones(process.assets)) * t) for t in maturities
+    ]
+    caption += f" The forward prices are {'; '.join(f'{forward:,.5g}' for forward in forwards)}."
+show(lambda row: row.price, caption)
 if any(price.log_value > -math.inf for price in grid.price):
     page.figure(rk.plot.option_prices(grid), "The same prices on a logarithmic scale.")
 
@@ -214,7 +224,7 @@ page.text(
 show(
     lambda row: row.variance_ratio,
     "Variance ratios: how many plain simulations one of these is worth. It is ∞ where plain "
-    "simulation has no finite error, or none was needed."
+    "simulation has no finite error, where none was needed, or beyond 10³⁰⁸."
     + (
         " Options in the money come from their opposites, by parity."
         if kind in ("put", "call")
