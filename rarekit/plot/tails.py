@@ -56,7 +56,7 @@ def formula_error(
     ax.set(yscale="log", xlabel="simulated probability", ylabel="formula / simulation")
     low, high = ax.get_ylim()
     if high < 300 * low:
-        ax.yaxis.set_major_locator(MaxNLocator(6) if high < 5 * low else LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_locator(MaxNLocator(6) if high < 8 * low else LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())
     ax.legend()

@@ -89,7 +89,7 @@ class Mills:
             solved = not known
             face = Face(self._correlation, f[:, 0]) if solved else known.pop()
             binding, slack = face.margins(f)
-            fits = (binding > 0).all(axis=0) & (slack >= 0).all(axis=0)
+            fits = np.asarray((binding > 0).all(axis=0) & (slack >= 0).all(axis=0))
             if solved:
                 self._recent = (*self._recent[-15:], face)
                 fits[0] = True  # On a tie, rounding may disagree with the solver.
@@ -163,7 +163,9 @@ def local_form(
         if (np.maximum(p, np.exp(log_w)) * np.abs(step)).max() < 1e-3:
             doubt = None
             break
-        damping = np.minimum(damping * np.where(step * last < 0, 0.5, 1.2), 1.0)
+        # A secant rule: shorten the step after an overshoot, lengthen it after slow progress.
+        progress = np.clip(1 - step * last / (last * last + 1e-300), 0.7, 3.0)
+        damping = np.minimum(damping / progress, 1.0)
         log_w, last = log_w + damping * np.clip(step, -2, 2), step
         log_w -= np.log(np.exp(log_w).sum(axis=0))
     top = [int(log_z.argmax())]

@@ -46,7 +46,7 @@ class Margin(Marginal):
         excess = (self._median - self.lower) * 10.0**-_DECADES
         excess = excess[excess > max(1e-11 * abs(self.lower), 1e-300)]
         with np.errstate(all="ignore"):
-            return _power(np.log(excess), self._logcdf(self.lower + excess))
+            return _power(np.log(excess), special.log_ndtr(self.to_normal(self.lower + excess)))
 
     @cached_property
     def upper_index(self) -> float | None:
@@ -54,8 +54,8 @@ class Margin(Marginal):
         if self.discrete:
             return None
         with np.errstate(all="ignore"):
-            x = (abs(self._median) + abs(float(self._isf(0.1)))) * 10.0**_DECADES
-            return _power(-np.log(x), self._logsf(x))
+            x = (abs(self._median) + abs(self.from_normal(np.ones(1))[0])) * 10.0**_DECADES
+            return _power(-np.log(x), special.log_ndtr(-self.to_normal(x)))
 
 
 class WeibullMargin(Margin):

@@ -238,7 +238,7 @@ class LogNormalMixture:
         >>> print(f"{mix.risk(0.999, rng=1, rtol=0.002).var[0.999].value:.2f}")
         0.32
         """
-        given = list(levels) if isinstance(levels, Iterable) and np.ndim(levels) else [levels]
+        given = list(levels) if np.iterable(levels) else [levels]
         wanted = [checks.probability("levels", level) for level in given]
         if not wanted or min(wanted) < 0.5:
             raise ValueError(f"levels must be confidence levels such as 0.99, not {levels!r}")
