@@ -147,11 +147,14 @@ Basis = Polynomial | LocalPolynomial | Given
 
 
 class _Grid:
-    """Cells of equal count along each variable, and coordinates of order one within each."""
+    """Cells cut at quantiles of each variable, and coordinates of order one within each."""
 
     def __init__(self, u: np.ndarray, cells: int) -> None:
         self.cells, self.size = cells, cells ** u.shape[1]
-        marks = np.quantile(u[:: len(u) // 8192 + 1], np.linspace(0, 1, 4 * cells + 1), axis=0).T
+        # Cells of equal count would be so wide in the tails that they held most of the error.
+        even = np.linspace(0, 1, 4 * cells + 1)
+        shares = even**2 / (even**2 + (1 - even) ** 2)
+        marks = np.quantile(u[:: len(u) // (512 * cells) + 1], shares, axis=0).T
         self.edges, self.centres = marks[:, 4:-1:4], marks[:, 2::4]
         widths, spread = marks[:, 3::4] - marks[:, 1::4], _nonzero(u.std(axis=0))[:, None]
         self.widths = np.where(widths > 1e-6 * spread, widths, spread)

@@ -109,11 +109,13 @@ class Block:
         self.count = size // walker.draws_per_chain if len(owners) else 0
         self._log_weight, chosen = 0.0, np.zeros(0, dtype=int)
         if self.count:
-            logs = self._drawn.log_weights[owners]
+            # In the sampler's own order, resampling would stratify, and the error bar overstate.
+            order = stream.generator.permutation(len(owners))
+            logs = self._drawn.log_weights[owners[order]]
             total = np.cumsum(np.exp(logs - logs.max()))
             self._log_weight = logs.max() + math.log(total[-1] / self.count)
             marks = (np.arange(self.count) + stream.generator.random()) / self.count
-            chosen = np.searchsorted(total, marks * total[-1]).clip(max=len(total) - 1)
+            chosen = order[np.searchsorted(total, marks * total[-1]).clip(max=len(total) - 1)]
         self.owners = owners[chosen]
         kind = Chains if walker.centre is None else Drifting
         sign, level = walker.event.sign, walker.event.level

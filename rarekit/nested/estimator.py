@@ -1,6 +1,7 @@
 """The nested estimator's arguments, result and warnings."""
 
 import math
+from dataclasses import replace
 from typing import Any, Unpack
 
 from rarekit.core import Estimate, Figure, Options, Run, checks, estimator
@@ -8,7 +9,7 @@ from rarekit.core.stream import Stopped
 from rarekit.nested.chains import Walker, plan_for
 from rarekit.nested.fit import Regressors
 from rarekit.nested.functions import Functions, Inner, Outer
-from rarekit.nested.methods import Stages, answer, bias, is_biased
+from rarekit.nested.methods import Stages, answer, bias, is_biased, noise
 from rarekit.splitting import findings
 from rarekit.splitting.event import Event
 from rarekit.splitting.problem import Problem, check_problem
@@ -39,7 +40,7 @@ def expectation(
     draws into a fit m(x) of E[R | x]. With f the outer function, the estimate is the average of
     ``f(x, m(x)) + f'(x, m(x)) (R - m(x))`` over chains that took no part in the fit. The second
     term cancels the fit's error to first order, and puts the inner noise in the error bar. What
-    bias remains is measured with a few more draws, and warned of if it shows.
+    bias remains is measured from repeated draws at each state, and warned of if it shows.
 
     Parameters
     ----------
@@ -142,19 +143,20 @@ def _report(stages: Stages, method: str, kernel: str, regressors: Regressors) ->
             f"The design is rank-deficient: rank {fit.rank} for {fit.terms} basis functions. The "
             "shortest solution was used. Drop functions that repeat others on the event."
         )
-    if figure.reached and is_biased(tally):
+    if is_biased(tally):
         remedy = (
             "Raise inner_size or the budget."
             if fit is None
             else "The basis cannot follow E[R | x]: name what it depends on with features=, give "
             "a richer basis=, or use method='crude'."
         )
-        figure = Figure.of(figure.value, math.hypot(figure.stderr, off.value))
+        figure = Figure.of(figure.value, math.hypot(noise(tally), off.value))
         run.warn(
             f"The estimate is biased, by very roughly {off.value:+.2g}, which has been added to "
             f"its error. {remedy}",
             converged=figure.rel_error <= run.rtol,
         )
+    chance = replace(tally.mean(), doubt=None)
     diagnostics |= {
         "inner_draws": stages.inner_draws,
         "bias": off.value,
@@ -162,6 +164,6 @@ def _report(stages: Stages, method: str, kernel: str, regressors: Regressors) ->
         "kernel": kernel,
         "rho": float(stages.walker.shake.rho[0]),
         "acceptance": acceptance,
-        "probability": tally.mean().value,
+        "probability": run.estimate(chance, method=stages.walker.sampler.name),
     }
     return run.estimate(figure, method=method, diagnostics=diagnostics)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -180,12 +181,14 @@ def fit(problem: Problem, regressors: Regressors, design: Design) -> Fit:
         name, curve.terms, curve.rank, draws, problem, regressors, view, curve, bounds, some
     )
     # The outer function's slope is a difference over this width: wider than the fit's own noise,
-    # so that a kink or a jump in it is felt, and narrow beside the spread of the fitted values.
+    # so that a kink or a jump in it is felt, and narrower than the wiggles of the basis.
     fitted = result._at(some.variables, some.scores)
     noise = np.mean(some.visits * (some.means - fitted) ** 2) * curve.rank / draws
     quartiles = float(np.ptp(np.quantile(fitted, [0.25, 0.75]))) / 1.35
     spread = min(quartiles or math.inf, float(fitted.std()))
-    return replace(result, _width=max(spread / 3, 2 * math.sqrt(noise), 1e-6 * (high - low)))
+    along_one_variable = min(curve.rank, 8) if isinstance(basis, Given) else basis._terms(1)
+    narrow = spread / (1.5 * max(along_one_variable, 2))
+    return replace(result, _width=max(narrow, 2 * math.sqrt(noise), 1e-6 * (high - low)))
 
 
 ViewMaker = Callable[[Design], _View]
@@ -216,16 +219,28 @@ def _choose(
             view = maker(train)
             seen, unseen = view(train.variables, train.scores), view(test.variables, test.scores)
             folds.append((seen, train, unseen, test))
-        for family in regressors.bases:
-            lowest, failures = math.inf, 0
-            for basis in family._ladder(folds[0][0].shape[1], points):
-                error = sum(_error(basis, bounds, *fold) for fold in folds)
-                best = (error, maker, basis) if error < best[0] else best
-                # Symmetry can make one degree useless and the next one vital.
-                lowest, failures = min(lowest, error), 0 if error < lowest else failures + 1
-                if failures == 2:
-                    break
+        found = [_climb(family, folds, bounds) for family in regressors.bases]
+        error, basis = min(found, key=itemgetter(0))
+        if regressors.automatic and isinstance(basis, LocalPolynomial) and basis._terms(1) > 8:
+            found.append(_climb(LocalPolynomial(2), folds, bounds))
+            error, basis = min(found, key=itemgetter(0))
+        best = (error, maker, basis) if error < best[0] else best
     return best[1:]
+
+
+def _climb(family: Basis, folds: list[Any], bounds: tuple[float, float]) -> tuple[float, Basis]:
+    """The family's best size, and its error on the half left out."""
+    variables, points = folds[0][0].shape[1], sum(len(fold[0]) for fold in folds)
+    best, failures = (math.inf, family), 0
+    for basis in family._ladder(variables, points):
+        error = sum(_error(basis, bounds, *fold) for fold in folds)
+        # Among many candidates a wiggly one would often win by luck, so size has a small price.
+        error *= 1 + 5 * math.log2(max(basis._terms(variables), 2)) / points
+        best, failures = ((error, basis), 0) if error < best[0] else (best, failures + 1)
+        # Symmetry can make one degree useless and the next one vital.
+        if failures == 2:
+            break
+    return best
 
 
 def _score_is_usable(design: Design) -> bool:

@@ -1,6 +1,7 @@
 """The two nested estimators. Their tallies hold the probability, the answer and its bias."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -9,15 +10,14 @@ import numpy as np
 
 from rarekit.core import Figure, Run, Stream, Tally
 from rarekit.core.blocks import Draw
-from rarekit.nested.chains import Block, States, Walker
+from rarekit.nested.chains import Block, Walker
 from rarekit.nested.fit import Design, Fit, Regressors, fit
 from rarekit.nested.functions import Functions
 from rarekit.splitting.shaker import lanes_for
 
-# A chain's length, and the inner draws in each of the two sets that check the fit at its end.
-STEPS, _CHECKS = 64, 4
+STEPS = 64
 _CRUDE_STEPS, _FIRST_INNER_SIZE = 16, 16
-_CHAINS, _FEWEST_BLOCKS = 128, 3
+_CHAINS, _FEWEST_BLOCKS, _FEW_TERMS = 128, 3, 32
 # If the outer function is zero after this many inner draws, more are unlikely to help.
 _PATIENCE = 2 * 10**6
 
@@ -40,7 +40,12 @@ def is_biased(tally: Tally, share: float = 0.5, level: float = 0.999) -> bool:
     """Whether the bias is beyond doubt, and more than that share of the standard error."""
     found = bias(tally)
     low, high = found.ci(level)
-    return (low > 0 or high < 0) and abs(found.value) > share * answer(tally).stderr
+    return (low > 0 or high < 0) and abs(found.value) > share * noise(tally)
+
+
+def noise(tally: Tally) -> float:
+    """The answer's standard error, or zero if all its terms are."""
+    return answer(tally).stderr if tally.count and tally.hits[1] else 0.0
 
 
 @dataclass
@@ -57,34 +62,38 @@ class Stages:
     def regression(self, regressors: Regressors) -> None:
         """Each stage is judged with the fit from earlier ones, then joins the design."""
         draw = partial(_draw_regression, self.walker, self.functions, regressors)
-        cost = self.walker.cost(2 * STEPS + 2 * _CHECKS)
+        cost = self.walker.cost(3 * STEPS)
         seen = min(self._block(0), self.run.remaining // (4 * cost))
         parts = self._sample(partial(draw, None, True), cost, Tally(), seen, seen)[0].extras
         if not parts.get("design"):
             self.run.warn_budget()
             return
         design, retries, start, more = Design.joined(parts["design"]), 2, Tally(), 0
-        fitted = fit(self.walker.problem, regressors, design)
+        fitted, rtol = fit(self.walker.problem, regressors, design), self.run.rtol
         while True:
-            learning, limit = design.fullness < 0.7, 3 * seen
+            # The fit's noise biases the answer by about terms / draws, so a large basis is
+            # refitted sooner, and its stages are discarded more readily.
+            large, learning = fitted.terms > _FEW_TERMS, design.fullness < 0.8
+            limit = seen if large and learning else 3 * seen
             if learning:
                 limit = int(min(limit, seen / design.fullness - seen))
             tally, ended = self._sample(partial(draw, fitted, learning), cost, start, more, limit)
             parts, tally = tally.extras, replace(tally, extras={**tally.extras, "design": []})
-            if tally.count >= self.tally.count or not ended:
+            # A stage that a budget cut short must not replace a longer one.
+            if tally.count >= self.tally.count or not ended or answer(tally).rel_error <= rtol:
                 self.tally, self.diagnostics = tally, {"fit": fitted}
             seen, error, more = seen + tally.count - start.count, answer(tally).rel_error, 0
-            # A stage with a poor fit is kept only if it is a fair share of all that is needed.
-            start = tally if error < 3 * self.run.rtol or not learning else Tally()
+            # A stage with an early fit is kept only if it is a fair share of all that is needed.
+            start = tally if error < (1.5 if large else 3) * rtol or not learning else Tally()
             if ended:
                 spent = self.run.out_of_time or self.run.remaining < 3 * seen * cost
-                if spent or not (retries and learning and is_biased(tally)):
+                if spent or not (retries and learning and is_biased(tally, level=0.98)):
                     return
                 retries, start, more = retries - 1, Tally(), 3 * seen
             if learning:
                 design = Design.joined([design, *parts["design"]])
                 # Choosing a basis is slow, and would not help a run that is nearly done.
-                if not (start.count and self.run.rtol < error < 1.5 * self.run.rtol):
+                if large or ended or not rtol < error < 1.5 * rtol:
                     fitted = fit(self.walker.problem, regressors, design)
 
     def crude(self, inner_size: int | None) -> None:
@@ -145,52 +154,48 @@ def _draw_regression(
     stream: Stream,
     size: int,
 ) -> Tally:
-    block, design = Block(walker, stream, size), []
+    block, design, draws = Block(walker, stream, size), [], 0
     values = np.zeros((2, block.count))
     if not block.count:
         return block.tally(values, 0, design=design)
     for states in block.walk(STEPS):
         variables = regressors.variables(states.x)
         # A rejected move gets a fresh draw too: responses must be independent given the design.
-        means = functions.means(stream, states.x, states.visits)
+        # Two sets of draws at every state show what is noise and what is misfit.
+        sizes = np.maximum([states.visits // 2, (states.visits + 1) // 2], 1)
+        pair = np.array([functions.means(stream, states.x, size) for size in sizes])
+        means, draws = np.average(pair, axis=0, weights=sizes), draws + int(sizes.sum())
         if learning:
             half = block.owners[states.chain] % 2 == 0
             design.append(Design(variables, states.scores, means, states.visits, half))
         if fitted is not None:
-            mean = fitted._at(variables, states.scores)
-            value, slope = _tangent(functions, fitted, states.x, mean)
-            terms = states.visits * (value + slope * (means - mean))
-            values[0] += np.bincount(states.chain, terms, block.count) / STEPS
-    if fitted is not None:
-        values[1] = _misfit(functions, fitted, stream, block.now())
-    draws = block.count * (STEPS + (2 * _CHECKS if fitted else 0))
+            guess = fitted._at(variables, states.scores)
+            terms = _corrected(partial(functions.value, states.x), fitted, guess, means, pair)
+            for total, row in zip(values, terms):
+                total += np.bincount(states.chain, states.visits * row, block.count) / STEPS
     return block.tally(values, draws, design=design)
 
 
-def _tangent(
-    functions: Functions, fitted: Fit, x: np.ndarray, mean: np.ndarray
+def _corrected(
+    outer: Callable[[np.ndarray], np.ndarray],
+    fitted: Fit,
+    guess: np.ndarray,
+    means: np.ndarray,
+    pair: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The outer function at the fitted mean, and its slope there."""
-    up, down = fitted._clip(mean + fitted._width), fitted._clip(mean - fitted._width)
-    rise = functions.value(x, up) - functions.value(x, down)
-    return functions.value(x, mean), rise / np.where(up > down, up - down, 1.0)
+    """The outer function's tangent at the fit, read at the inner means; and the tangent's error.
 
-
-def _misfit(functions: Functions, fitted: Fit, stream: Stream, states: States) -> np.ndarray:
-    """The tangent's error at the true inner mean, from two independent inner means.
-
-    One sets the direction of a secant, and the other the distance along it. Where the fit is
-    right, that distance has mean zero, so inner noise alone never passes for bias.
+    For the error, one of the `pair` of means sets a secant, and the other the distance along it.
+    Where the fit is right that distance has mean zero, so noise alone never passes for bias.
     """
-    x, mean = states.x, fitted._at(fitted._regressors.variables(states.x), states.scores)
-    value, slope = _tangent(functions, fitted, x, mean)
-    pair = [functions.means(stream, x, _CHECKS) for _ in range(2)]
-    total = np.zeros(len(x))
-    for first, second in (pair, pair[::-1]):
-        gap = fitted._clip(first) - mean
-        excess = value + slope * gap - functions.value(x, mean + gap)
-        total += excess * (second - mean) * gap / np.maximum(gap**2, (fitted._width / 8) ** 2 or 1)
-    return total / 2
+    up, down = fitted._clip(guess + fitted._width), fitted._clip(guess - fitted._width)
+    value, slope = outer(guess), (outer(up) - outer(down)) / np.where(up > down, up - down, 1.0)
+    error, shortest = np.zeros(len(guess)), (fitted._width / 4) ** 2 or 1.0
+    for first, second in (fitted._clip(pair[0]), pair[1]), (fitted._clip(pair[1]), pair[0]):
+        gap = first - guess
+        excess = value + slope * gap - outer(first)
+        error += excess * (second - guess) * gap / np.maximum(gap**2, shortest)
+    return value + slope * (means - guess), error / 2
 
 
 def _draw_crude(
