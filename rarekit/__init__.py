@@ -3,14 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from rarekit.core import Estimate, EstimateWarning
-from rarekit.splitting.estimators import expectation, probability, sensitivities
-from rarekit.splitting.problem import Problem
-from rarekit.splitting.quantile import quantile
-from rarekit.splitting.scenarios import scenarios
-
 if TYPE_CHECKING:
     from rarekit import credit, diffusion, levy, market, models, nested, plot, reports, tails
+    from rarekit.core import Estimate, EstimateWarning
+    from rarekit.splitting.estimators import expectation, probability, sensitivities
+    from rarekit.splitting.problem import Problem
+    from rarekit.splitting.quantile import quantile
+    from rarekit.splitting.scenarios import scenarios
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,10 +31,22 @@ __all__ = [
     "sensitivities",
     "tails",
 ]
+# Everything loads on first use, so that a script or a command pays only for what it needs.
+_HOMES = {
+    "Estimate": "core",
+    "EstimateWarning": "core",
+    "Problem": "splitting.problem",
+    "expectation": "splitting.estimators",
+    "probability": "splitting.estimators",
+    "quantile": "splitting.quantile",
+    "scenarios": "splitting.scenarios",
+    "sensitivities": "splitting.estimators",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # Subpackages load on first use, so that a script pays only for what it needs.
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"rarekit.{_HOMES[name]}"), name)
     if name in __all__:
         return importlib.import_module(f"rarekit.{name}")
     raise AttributeError(f"module 'rarekit' has no attribute {name!r}")

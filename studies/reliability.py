@@ -17,7 +17,8 @@ from scipy import stats
 
 import rarekit as rk
 
-NAMES = {name: getattr(np, name) for name in ["sqrt", "exp", "sin", "abs", "minimum", "maximum", "where", "pi"]}
+FUNCTIONS = ["sqrt", "exp", "sin", "abs", "minimum", "maximum", "where", "pi"]
+NAMES = {name: getattr(np, name) for name in FUNCTIONS}
 
 
 def law(given):

@@ -116,7 +116,7 @@ def _with_error(figure: Figure) -> str:
     if size == 0 or not math.isfinite(size):
         return f"{figure.value:g}"
     log_size = (math.log(size) + figure.log_scale) / math.log(10)
-    exponent = 0 if -3 <= log_size < 9 else math.floor(log_size)
+    exponent = 0 if -3 <= log_size < 9 else math.floor(log_size + 1e-9)
     unit = 10 ** (log_size - exponent) / size
     value, error = figure.centre * unit, figure.spread * unit
     if error <= 1e-12 * abs(value):

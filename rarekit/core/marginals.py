@@ -16,7 +16,9 @@ class Marginal:
     """One law, seen as an increasing function of a standard normal."""
 
     def __init__(self, law: Any, name: str = "marginal") -> None:
-        methods = [getattr(law, old, getattr(law, new, None)) for old, new in _METHODS.items()]
+        methods: list[Any] = [
+            getattr(law, old, getattr(law, new, None)) for old, new in _METHODS.items()
+        ]
         if not all(map(callable, methods)) or (hasattr(law, "freeze") and law.numargs):
             raise TypeError(
                 f"{name} must be a frozen scipy.stats law such as scipy.stats.lognorm(0.2), "

@@ -144,7 +144,8 @@ class Run:
                 self._progress.expected = int(min(needed / tally.count, 1e6) * self.evaluations)
                 self._progress.note = f"error {error:.2%}"
                 if error > rtol:
-                    wanted = min(1.04 * needed, _GROWTH * tally.count)
+                    # A rough error gets a margin: runs that stop on a narrow pass are a biased lot.
+                    wanted = min((1.03 + 2.5 * rtol) * needed, _GROWTH * tally.count)
                 else:
                     patience = min(patience, _PATIENCE * max(tally.count, 2 * minimum))
                     if tally.count >= patience or all(map(_is_settled, seen)):

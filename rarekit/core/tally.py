@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from rarekit.core.figure import Figure
+from rarekit.core.terms import TOP, centre, weigh
 
 # The largest terms are kept for this many leading columns, to judge the tail of the weights.
-_TOP, _TOP_COLUMNS = 50, 4
+_TOP_COLUMNS = 4
 # An estimator more skewed than this rests on about four samples.
 _DOUBTFUL_SKEW = 0.5
 # Terms with a Pareto shape over 1/2 have no variance; the margin allows for noise in the fit.
 _DOUBTFUL_SHAPE = 0.65
+_FEW_HITS = 20
 
 
 def _nothing() -> np.ndarray:
@@ -58,33 +60,23 @@ class Tally:
         rows = np.asarray(values, dtype=float)
         terms = np.array(rows.reshape(len(rows), -1).T, order="C")
         count = terms.shape[1]
-        log_scale = np.zeros(len(terms))
-        with np.errstate(all="ignore"):
-            if log_weights is not None:
-                logs = np.where(terms != 0, np.reshape(log_weights, (count, -1)).T, -np.inf)
-                log_scale = logs.max(axis=1)
-                terms *= np.exp(logs - np.where(log_scale == -np.inf, 0, log_scale)[:, None])
-            sizes = np.abs(terms)
-            largest = sizes.max(axis=1)
-            if not np.isfinite(largest).all():
-                raise FloatingPointError("a sample's value or weight is NaN or infinite")
-            log_scale = log_scale + np.log(largest)
-        unit = np.where(largest > 0, largest, 1.0)[:, None]
-        terms /= unit
-        sizes /= unit
-        means = terms.mean(axis=1)
-        hits, negatives = (sizes > 0).sum(axis=1), (terms < 0).sum(axis=1)
-        terms -= means[:, None]
+        log_scale, top = np.zeros(len(terms)), np.empty((len(terms), TOP))
+        if log_weights is not None:
+            logs = np.require(np.reshape(log_weights, (count, -1)).T, float, "CW")
+            log_scale[:] = [weigh(row, logs[i % len(logs)]) for i, row in enumerate(terms)]
+        largest, means, absolute, hits, negatives = np.array(list(map(centre, terms, top))).T
+        if np.isnan(largest).any():
+            raise FloatingPointError("a sample's value or weight is NaN or infinite")
         return cls(
             count,
-            log_scale,
+            log_scale + [math.log(size) if size else -math.inf for size in largest],
             means,
             terms @ terms.T,
             (terms * terms) @ terms.T,
-            sizes.sum(axis=1),
-            hits,
-            negatives,
-            _largest(sizes[:_TOP_COLUMNS]),
+            absolute,
+            hits.astype(int),
+            negatives.astype(int),
+            top[:_TOP_COLUMNS],
             extras or {},
             evaluations,
         )
@@ -112,7 +104,7 @@ class Tally:
             a.absolute + b.absolute,
             a.hits + b.hits,
             a.negatives + b.negatives,
-            _largest(np.hstack([a.top, b.top])),
+            np.sort(np.hstack([a.top, b.top]))[:, -TOP:],
             extras,
             None if a.evaluations is None else a.evaluations + (b.evaluations or 0),
         )
@@ -139,7 +131,18 @@ class Tally:
         gradient = np.array([1.0, -value]) / self.means[bottom]
         log_scale = self.log_scale[top] - self.log_scale[bottom]
         figure = self._figure(value, [top, bottom], gradient, log_scale)
-        return replace(figure, magnitude=self.absolute[top] / self.absolute[bottom])
+        # Only hits say anything about a ratio, and a lone one shows no spread at all.
+        hits = int(self.hits[bottom])
+        doubt = figure.doubt or self._heavy_tail(top)
+        if hits < _FEW_HITS:
+            doubt = f"This rests on only {hits} of the samples. Allow a larger budget."
+        return replace(
+            figure,
+            spread=figure.spread * math.sqrt(hits / (hits - 1)) if hits > 1 else math.inf,
+            dof=max(hits - 1, 1),
+            magnitude=float(self.absolute[top] / self.absolute[bottom]),
+            doubt=doubt,
+        )
 
     def function(self, f: Callable[[np.ndarray], float]) -> Figure:
         """A smooth function of the columns' means, in plain units, by the delta method."""
@@ -175,11 +178,11 @@ class Tally:
         }
 
     def _figure(
-        self, centre: float, columns: Sequence[int], gradient: np.ndarray, log_scale: float
+        self, value: float, columns: Sequence[int], gradient: np.ndarray, log_scale: float
     ) -> Figure:
         if self.count < 2:
-            doubt = "One sample gives no error bar. Allow a larger budget."
-            return Figure(float(centre), math.inf, float(log_scale), doubt=doubt)
+            lone = "One sample gives no error bar. Allow a larger budget."
+            return Figure(float(value), math.inf, float(log_scale), doubt=lone)
         block = np.ix_(columns, columns)
         squares = max(float(gradient @ self.second[block] @ gradient), 0.0)
         skew = 0.0
@@ -197,14 +200,14 @@ class Tally:
                 "Ask for a smaller rtol with a larger budget, or compare with another method."
             )
         spread = math.sqrt(squares / (self.count - 1) / self.count)
-        return Figure(float(centre), spread, float(log_scale), skew, self.count - 1, doubt=doubt)
+        return Figure(float(value), spread, float(log_scale), skew, self.count - 1, doubt=doubt)
 
     def _pareto_shape(self, column: int) -> float:
         """Hill's estimate from the largest terms; NaN when they are too few to be a tail."""
-        if not 0 <= column < len(self.top) or self.hits[column] < 10 * _TOP:
+        if not 0 <= column < len(self.top) or self.hits[column] < 10 * TOP:
             return math.nan
         top = np.maximum(self.top[column], 1e-300)
-        return float(np.log(top / top.min()).sum() / (_TOP - 1))
+        return float(np.log(top / top.min()).sum() / (TOP - 1))
 
     def _heavy_tail(self, column: int) -> str | None:
         shape = self._pareto_shape(column)
@@ -229,7 +232,3 @@ class Tally:
             absolute=self.absolute * factor,
             top=self.top * factor[:_TOP_COLUMNS, None],
         )
-
-
-def _largest(sizes: np.ndarray) -> np.ndarray:
-    return np.sort(sizes, axis=1)[:, -_TOP:].copy()

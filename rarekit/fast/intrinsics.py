@@ -5,7 +5,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
+
+# Numba's annotations keep the typing context among the arguments, though callers leave it out.
+intrinsic: Any = _intrinsic
 
 
 @intrinsic

@@ -13,6 +13,7 @@ from rarekit.splitting.problem import Problem
 from rarekit.splitting.samplers import DIED, MOVED, PASSED, PROPOSED, SEEN, Crude, Sampler
 
 _STUCK_ACCEPTANCE = 0.02
+_MISSED_FACTOR = 10
 
 
 def exceeds(first: Figure, second: Figure) -> bool:
@@ -45,11 +46,11 @@ def warn_of_obstacle(run: Run, event: Event, ladder: Ladder, passed: bool) -> No
     run.warn(text, converged=passed)
 
 
-def warn_of_ladder(run: Run, event: Event, ladder: Ladder, tally: Tally, floor: Figure) -> None:
+def warn_of_ladder(run: Run, event: Event, ladder: Ladder, tally: Tally, floor: float) -> None:
     """Warn of levels with no hit, chains that do not move, and regions that they never found."""
-    if exceeds(floor, tally.mean()):
+    if floor > tally.mean().log_value + math.log(_MISSED_FACTOR) > -math.inf:
         run.warn(
-            f"Wider sampling puts the probability near {floor.value:.2g} or more: the levels lead "
+            f"Wider sampling puts the probability near {math.exp(floor):.1g} or more: the levels lead "
             "away from part of the event, and this estimate is too low. Use method='auto'."
         )
     if "counts" not in tally.extras:
@@ -83,12 +84,16 @@ def crude_edges(run: Run, problem: Problem, event: Event) -> np.ndarray:
 
 
 def describe(
-    event: Event, ladder: Ladder, sampler: Sampler | None, tally: Tally, answer: Figure
+    event: Event,
+    ladder: Ladder,
+    sampler: Sampler | None,
+    tally: Tally,
+    counts: np.ndarray | None,
+    answer: Figure,
 ) -> dict[str, Any]:
     """The levels, the share that passed each, the shaker's figures, and the tail curve."""
     shares, acceptance = np.array(ladder.shares), np.array(ladder.acceptance)
-    if "counts" in tally.extras:
-        counts = tally.extras["counts"]
+    if counts is not None:
         shares = counts[PASSED] / np.maximum(counts[SEEN], 1)
         acceptance = counts[MOVED] / np.maximum(counts[PROPOSED], 1)
     if isinstance(sampler, Crude) and "passing" in tally.extras:
@@ -96,7 +101,7 @@ def describe(
         heights, passing = np.asarray(sampler.edges)[passing > 0], passing[passing > 0]
         logs, errors = np.log(passing / tally.count), np.sqrt(1 / passing - 1 / tally.count)
     else:
-        heights, logs, errors = _pinned_curve(ladder, answer)
+        heights, logs, errors = _pinned_curve(ladder, counts, answer)
     return {
         "side": "above" if event.sign > 0 else "below",
         "threshold": event.threshold,
@@ -129,21 +134,32 @@ def describe_lesson(lesson: Lesson) -> dict[str, Any]:
     return {**found, "splitting_check": check}
 
 
-def _pinned_curve(ladder: Ladder, answer: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pilot's curve, corrected to end on the answer.
+def _pinned_curve(
+    ladder: Ladder, counts: np.ndarray | None, answer: Figure
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pilot's curve, corrected at each level by the later counts, and at its end by the answer.
 
-    The pilot's log error is a random walk over the levels. Knowing where it ends makes it a
-    bridge, whose mean is the correction and whose spread is the error that remains.
+    A log error is a random walk along the curve. Knowing where it ends makes it a bridge, whose
+    mean is the correction and whose spread is the error that remains.
     """
     curve = np.array(ladder.curve).reshape(-1, 3)
-    heights, logs, variances = curve[np.isfinite(curve[:, 0])].T
-    if ladder.obstacle or not len(heights) or not variances[-1] or not answer.centre:
-        return heights, logs, np.sqrt(2 * variances)
-    along = variances / variances[-1]
+    heights, logs, clock = curve[np.isfinite(curve[:, 0])].T
+    # Correlation between rungs can double the variance that each shows by itself.
+    steps = 2 * np.array(ladder.variances)
+    if ladder.obstacle or not len(heights) or not steps.all() or not answer.centre:
+        return heights, logs, np.sqrt(2 * clock)
+    knots, within = np.r_[0, np.cumsum(ladder.variances)], np.zeros(len(heights))
+    if counts is not None and counts[PASSED].all() and (counts[SEEN] > ladder.efforts).all():
+        changes = np.log(counts[PASSED] / counts[SEEN] / ladder.shares)
+        logs = logs + np.interp(clock, knots, np.r_[0, np.cumsum(changes)])
+        rung, part = np.divmod(np.interp(clock, knots, np.arange(len(knots))), 1)
+        within = np.r_[steps, 0][rung.astype(int)] * part * (1 - part)
+        steps = steps * ladder.efforts / counts[SEEN]
+    along = np.interp(clock, knots, np.r_[0, np.cumsum(steps)]) / steps.sum()
     gap = answer.log_value - logs[-1]
-    # A gap far beyond the pilot's own error shows that its error was understated.
-    walk = max(2 * variances[-1], gap**2)
-    errors = np.sqrt(walk * along * (1 - along) + (along * answer.rel_error) ** 2)
+    # A gap far beyond the walk's own error shows that this error was understated.
+    walk = max(steps.sum(), gap**2) * np.maximum(along * (1 - along), 0)
+    errors = np.sqrt(within + walk + along * answer.rel_error**2)
     # An exceedance curve cannot rise, nor fall below the answer before the threshold.
     logs = np.maximum.accumulate((logs + along * gap)[::-1])[::-1]
     return heights, np.minimum(logs, 0), errors

@@ -82,7 +82,7 @@ def climb(
     depth: float = DEEPEST,
 ) -> Ladder:
     """Climb by the given levels, or by those that keep a share `keep` of each population."""
-    size = min(max(40 / run.rtol, 2000), 10_000, _POPULATION_FLOATS / problem.dim)
+    size = min(max(80 / run.rtol, 2000), 10_000, _POPULATION_FLOATS / problem.dim)
     # With the depth unknown, a small budget is cut so that the pilot and a run both fit.
     size = max(int(min(size, run.remaining / 20)), min(20, run.remaining))
     ladder, stream = Ladder(size), run.stream()

@@ -31,7 +31,7 @@ class Lesson:
 
     `cost` is its relative variance per draw, and `minimum` the draws it needs to see every region
     that the audit found. `trial` is its last trial estimate, and `check` an independent one by
-    splitting.
+    splitting, with its `counts` per level.
     """
 
     sampler: Importance | None = None
@@ -40,6 +40,7 @@ class Lesson:
     minimum: float = 0.0
     trial: Figure = field(default_factory=Figure.not_reached)
     check: Figure = field(default_factory=Figure.not_reached)
+    counts: np.ndarray | None = None
     audits: int = 0
     evaluations: int = 0
 
@@ -189,7 +190,7 @@ class Learner:
             tally, points = gather(
                 run, splitting, effort / splitting.cost, self._pool.capacity // 4
             )
-            self._lesson.check = tally.mean()
+            self._lesson.check, self._lesson.counts = tally.mean(), tally.extras.get("counts")
             samples.append((points, rtol / 2))
         return [(points, share) for points, share in samples if len(points)]
 

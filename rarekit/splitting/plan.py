@@ -39,7 +39,7 @@ class Plan:
         self.sampler: Sampler | None = None
         self.ladder, self.lesson = Ladder(0), Lesson()
         self.choice = "as asked"
-        self._floor = Figure.not_reached()
+        self._floor = -math.inf
         if self.method == "crude" or (self.method == "auto" and run.remaining < _TINY_BUDGET):
             self.sampler = Crude(problem, event, findings.crude_edges(run, problem, event))
             return
@@ -90,9 +90,10 @@ class Plan:
 
     def diagnostics(self, tally: Tally) -> dict[str, Any]:
         answer = self.probability(tally)
+        counts = tally.extras.get("counts", self.lesson.counts)
         return {
             "choice": self.choice,
-            **findings.describe(self.event, self.ladder, self.sampler, tally, answer),
+            **findings.describe(self.event, self.ladder, self.sampler, tally, counts, answer),
             **findings.describe_lesson(self.lesson),
             **tally.weight_diagnostics(),
         }
@@ -114,7 +115,7 @@ class Plan:
             self._learn(Points.even(self.ladder.points, self.ladder.heights), self._rival)
         if self.lesson.sampler is None and not isinstance(self.sampler, Crude):
             rarity = self.ladder.log_probability
-            self._floor = scout(self.run, self.problem, self.event, rarity, 1024)[0]
+            self._floor = scout(self.run, self.problem, self.event, rarity, 2048)[0]
 
     def _learn(self, starts: Points, rival: float) -> None:
         insist = self.method == "importance" or self.ladder.obstacle is not None

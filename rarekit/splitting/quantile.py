@@ -36,8 +36,8 @@ def quantile(
     """The level that the score exceeds with this probability, or falls below if not `upper`.
 
     With ties, it is the furthest level still reached with at least that probability. `rtol`
-    bounds the relative error of the tail probability at the quantile, which is far stricter than
-    bounding that of the quantile. The interval inverts the tail probability's.
+    bounds the relative error of the tail probability at the quantile, which is usually far
+    stricter, as well as that of the quantile. The interval inverts the tail probability's.
 
     Examples
     --------
@@ -141,7 +141,12 @@ class _Inversion:
         self.inside = self.logs[0] >= target > self.logs[-1]
 
     def watched(self) -> list[Figure]:
-        return [self.nearest]
+        """The tail probability, and the quantile itself unless it is within noise of zero."""
+        if not (self.inside and 0 < self.nearest.rel_error < 0.1):
+            return [self.nearest]
+        shifted = [self.height(self.target + step * 0.1) for step in (-1, 0, 1)]
+        scale = min(shifted[0] - shifted[1], shifted[1] - shifted[2]) / 0.1
+        return [self.nearest, Figure(shifted[1], scale * self.nearest.rel_error, magnitude=scale)]
 
     def height(self, log_probability: float) -> float:
         """The greatest height reached with that probability; the ends extend along their slope."""

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import special
 
-from rarekit.core import Figure, Run, Tally
+from rarekit.core import Run
 from rarekit.splitting.collecting import Points
 from rarekit.splitting.event import Event
 from rarekit.splitting.problem import Problem
@@ -13,10 +13,11 @@ from rarekit.splitting.problem import Problem
 
 def scout(
     run: Run, problem: Problem, event: Event, log_probability: float, size: int
-) -> tuple[Figure, Points]:
-    """The hits among normals so wide that an event this rare is common, and their estimate.
+) -> tuple[float, Points]:
+    """The hits among normals so wide that an event this rare is common, and a log floor.
 
-    In more than a few dimensions the estimate is far too low, so it serves only as a floor.
+    The floor is their importance sampling estimate without its largest term, so it rarely exceeds
+    the probability by much. In more than a few dimensions it is far too low.
     """
     size = min(size, run.remaining // 4, 2**22 // problem.dim)
     depth = -special.ndtri_exp(min(log_probability, -1.0))
@@ -32,5 +33,5 @@ def scout(
         heights = np.full(size, np.nan)
     hits = heights >= event.level
     log_weights = problem.dim * np.log(scale) - (z * z).sum(axis=0) * (1 - scale**-2) / 2
-    figure = Tally.of(hits, log_weights).mean() if size else Figure.not_reached()
-    return figure, Points.even(z.compress(hits, axis=1), heights[hits])
+    floor = np.logaddexp.reduce(np.sort(log_weights[hits])[:-1]) - np.log(max(size, 1))
+    return float(floor), Points.even(z.compress(hits, axis=1), heights[hits])
