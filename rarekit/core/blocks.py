@@ -50,9 +50,11 @@ class Blocks:
     def _spans(self, samples: int) -> Iterator[tuple[int, int]]:
         blocks, first = -(-samples // self._block), 0
         while first < blocks and not (first and self._deadline.passed):
-            # Tasks shrink towards the end of the round, so that workers finish together.
-            most = (blocks - first) / (2 * self._workers.width)
-            most = min(most, self._workers.task_seconds / max(self._block_seconds, 1e-6))
+            # Tasks shrink towards the end of the round, so that workers finish together, but not
+            # so far that their overhead shows.
+            usual = self._workers.task_seconds / max(self._block_seconds, 1e-6)
+            most = min(max((blocks - first) / (2 * self._workers.width), usual / 4), usual)
+            most = min(most, blocks - first)
             span = 1
             while 2 * span <= most and first % (2 * span) == 0:
                 span *= 2

@@ -15,6 +15,8 @@ from rarekit.core.options import usable_cores
 
 # A task should last long enough to hide its overhead, which is far larger across processes.
 _THREAD_SECONDS, _REMOTE_SECONDS = 0.02, 0.5
+# One client feeds the whole cluster, so tasks grow with it to keep their rate at this.
+_TASKS_PER_SECOND = 100
 
 
 class Workers:
@@ -25,7 +27,8 @@ class Workers:
         self._executor = None if isinstance(workers, int) else workers
         self.width = workers if isinstance(workers, int) else _width(workers)
         local = self._own or isinstance(workers, ThreadPoolExecutor)
-        self.task_seconds = _THREAD_SECONDS if local else _REMOTE_SECONDS
+        remote_seconds = max(_REMOTE_SECONDS, self.width / _TASKS_PER_SECOND)
+        self.task_seconds = _THREAD_SECONDS if local else remote_seconds
 
     def map(
         self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], alone: bool = False

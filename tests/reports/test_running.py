@@ -16,7 +16,7 @@ import openpyxl
 import psutil
 import pytest
 from click.testing import CliRunner
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import rarekit as rk
 from rarekit import reports
@@ -170,19 +170,6 @@ def test_an_edit_that_keeps_size_and_time_is_seen(write):
         reports.load_object(f"{path}:valeu")
     with pytest.raises(ValueError, match=r"model\.py, line 2: ZeroDivisionError"):
         reports.load_object(f"{write('model.py', 'a = 1' + chr(10) + '1 / 0')}:a")
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    local = {"dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs=local,
-    ) as running:
-        yield running.scheduler_address
 
 
 def test_a_single_run_samples_on_the_cluster_with_the_same_bits(write, scheduler):
