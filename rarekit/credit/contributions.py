@@ -12,15 +12,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from rarekit.core import Figure, Run, Stream, Tally
+from rarekit.core import Run, Stream, Tally
 from rarekit.credit import kernels
 from rarekit.credit.copula import Copula
 from rarekit.credit.ladder import Rung
 from rarekit.credit.model import TIE
 from rarekit.credit.sampler import Sampler
-
-# The window "near VaR" holds the quantiles within this factor of the tail probability.
-_NEAR = 1.25
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Attribution:
 
     @classmethod
     def of(cls, rung: Rung, groups: sparse.csr_array, run: Run, size: int) -> "Attribution":
-        """Sample for a rung. `groups` is (groups, model rows): sums of rows that need errors too."""
+        """Sample for a rung. `groups` (groups, model rows) are sums that need errors too."""
         table, model, level = rung.table, rung.sampler.model, math.log(rung.probability)
         if not table.count or size < 1:
             return cls(Tally(), 0.0, 0)
@@ -41,13 +38,15 @@ class Attribution:
         low, high, share = table.boundary(level)
         if low < high:  # Not a tie but a bin of nearby losses, which VaR divides.
             low = high = var
-        near = (table.boundary(level + sign * math.log(_NEAR)) for sign in (1, -1))
+        # "Near VaR" is as far as VaR may be wrong, but wide enough to hold some samples.
+        width = float(np.clip(2 * table.exceedance(low).rel_error, 0.02, 0.25))
+        below, above = table.boundary(level + width), table.boundary(level - width)
         down, up = 1 - TIE, 1 + TIE
-        edges = low * down, high * up, share, next(near).low * down, next(near).high * up
+        edges = low * down, high * up, share, below.low * down, above.high * up
         tally = run.sample(
             partial(_draw, rung.sampler, groups, edges, var, level),
             block=model.block,
-            figures=lambda tally: [Figure.not_reached()],
+            figures=lambda _: [],
             minimum=size,
             limit=size,
         )

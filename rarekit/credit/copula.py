@@ -224,7 +224,7 @@ def _pooled(table: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _sketch(rows: Rows, pd: np.ndarray, limit: int) -> Rows:
-    """A small book with nearly the same losses: the large rows, and a systematic sample of the rest."""
+    """A small book with nearly the same losses: the large rows and a sample of the rest."""
     size, count, slopes = rows
     if len(size) <= limit:
         return rows

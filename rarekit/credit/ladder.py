@@ -15,7 +15,6 @@ from rarekit.credit.search import Pilot
 
 # A rung sees about this far beyond its own probability.
 _REACH = 1 / 32
-_RUNG_SAMPLES, _LEVEL_SAMPLES = 1024, 2048
 
 
 @dataclass
@@ -42,13 +41,13 @@ class Rung:
         found = table.quantile(*arguments), table.shortfall(*arguments)
         return [figure.affine(shift=model.certain) for figure in found]
 
-    def grow(self, run: Run, limit: float, minimum: int | None = None) -> None:
-        """Sample until VaR and ES meet rtol, with at least `minimum` and at most `limit` draws."""
+    def grow(self, run: Run, limit: float) -> None:
+        """Sample until VaR and ES meet rtol, or the rung has `limit` draws."""
         self.tally = run.sample(
             partial(_draw, self.sampler),
             block=self.sampler.model.block,
             figures=self.figures,
-            minimum=int(min(minimum or max(self.sampler.minimum, _LEVEL_SAMPLES), limit)),
+            minimum=int(min(self.sampler.enough(400, 2048), limit)),
             limit=limit,
             start=self.tally,
         )
@@ -92,7 +91,7 @@ def climb(model: Model, probabilities: list[float], method: str, run: Run) -> li
 
 
 def exceedance_curve(rungs: list[Rung], points: int = 120) -> np.ndarray:
-    """Columns of loss, P(L >= loss), standard error and 95% band, each from the nearest rung below."""
+    """Rows of loss, P(L >= loss), standard error and 95% band, from the nearest rung below."""
     rungs = sorted((rung for rung in rungs if rung.tally.count), key=lambda rung: rung.loss)
     if not rungs:
         return np.zeros((0, 5))
@@ -119,15 +118,9 @@ def _rung(
 
 
 def _start(rung: Rung, run: Run, share: float) -> None:
-    size = max(min(rung.sampler.minimum, 4 * _RUNG_SAMPLES, int(run.remaining * share)), 1)
-    # An rtol that nothing meets: the first look at a rung is not the time to judge it.
-    rung.tally = run.sample(
-        partial(_draw, rung.sampler),
-        block=rung.sampler.model.block,
-        figures=lambda tally: [Figure.not_reached()],
-        minimum=size,
-        limit=size,
-    )
+    size = max(min(rung.sampler.enough(), 4096, int(run.remaining * share)), 1)
+    draw, block = partial(_draw, rung.sampler), rung.sampler.model.block
+    rung.tally = run.sample(draw, block=block, figures=lambda _: [], minimum=size, limit=size)
 
 
 def _draw(sampler: Sampler, stream: Stream, size: int) -> Tally:

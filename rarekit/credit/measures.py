@@ -126,7 +126,7 @@ def _tail_probabilities(levels: float | Iterable[float]) -> dict[float, float]:
 def _refine(
     rungs: dict[float, Rung], groups: sparse.csr_array | None, method: str, run: Run
 ) -> dict[float, Attribution]:
-    """Grow each level's sample in turns, so that a budget that ends the run is shared among them."""
+    """Grow the levels' samples in turns, so that they share a budget that ends the run."""
     allowance = run.remaining * (1.0 if groups is None else 0.7) / len(rungs)
     caps = {level: rung.tally.count + int(allowance) for level, rung in rungs.items()}
     found: dict[float, Attribution] = {}
@@ -136,7 +136,8 @@ def _refine(
         if groups is None or (earlier and earlier.first_samples == rung.tally.count):
             return
         size = min(
-            max(rung.tally.count // 4, rung.sampler.minimum, 2048), run.remaining // levels_left
+            max(rung.tally.count // 4, rung.sampler.enough(1000, 2048)),
+            run.remaining // levels_left,
         )
         if earlier is None or (size >= earlier.tally.count and not run.out_of_time):
             later = Attribution.of(rung, groups, run, size)

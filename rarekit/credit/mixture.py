@@ -13,6 +13,7 @@ from rarekit.credit.search import Peaks, Pilot, find_peaks
 # The share of draws from wide components, which bound the weights where the fit is too narrow.
 _DEFENSIVE = 0.2
 _MAX_SHAPED = 24
+_MAX_ROUNDS, _LARGEST_ROUND = 7, 16_384
 _LEAST_VARIANCE = 0.03
 # With this many peaks there may be more: any few of the sectors failing together.
 _MANY_PEAKS = 6
@@ -159,28 +160,34 @@ class Mixture:
 def fit_mixture(model: Model, loss: float, pilot: Pilot, excess: bool, rough: bool) -> Mixture:
     """Fit the law of the factors given L >= loss, using the saddlepoint chance of that loss.
 
-    `excess` says that the loss beyond the threshold matters too. `rough` stops after one round.
+    `excess` says that the loss beyond the threshold matters too. `rough` settles for a looser fit.
     """
     peaks = find_peaks(model, loss, pilot)
     ways = len(peaks.points)
     fitted = Normals(peaks.points, softmax(peaks.log_mass / 2))
     combinations = Combinations.around(peaks) if ways >= _MANY_PEAKS and model.dim > 3 else None
     mixture = _blend(peaks, fitted, combinations)
-    size, efficiency = min(448 + 48 * model.dim + 16 * ways, 16_384), 0.0
-    for turn in range(1 if rough else 6):
+    size, enough = min(448 + 48 * model.dim + 16 * ways, _LARGEST_ROUND), 100 + 20 * model.dim
+    for turn in range(_MAX_ROUNDS):
         if not pilot.afford(size):
             break
         u, log_weights = mixture.draw(pilot.stream, size)
-        weights = softmax(log_weights + log_ndtr(model.margin(u, loss)))
-        before, efficiency = efficiency, 1 / (weights @ weights) / size
+        log_weights += log_ndtr(model.margin(u, loss))
+        effective = _effective(log_weights)
+        weights = _tempered(log_weights, 20 + 2 * model.dim)
+        if combinations is None and model.dim > 3 and effective < 0.15 * size:
+            combinations = Combinations.around(peaks)
         fitted = fitted.refitted(u, weights)
         combinations = combinations and combinations.refitted(u, weights)
-        mixture = replace(_blend(peaks, fitted, combinations), efficiency=efficiency)
-        if turn and (efficiency > 0.3 or 0.05 < efficiency < 1.2 * before):
+        settled = turn > 0 and (
+            effective / size > 0.4 or effective / size < 1.3 * mixture.efficiency
+        )
+        mixture = replace(_blend(peaks, fitted, combinations), efficiency=effective / size)
+        if (rough and effective > enough / 2) or (settled and effective > enough):
             break
-    if excess and model.largest > 1.5 * loss > 0:
-        mixture = _with_giants(mixture, peaks, model, loss, pilot)
-    return mixture
+        if effective < (enough if turn else enough / 2):
+            size = min(2 * size, _LARGEST_ROUND)
+    return _with_giants(mixture, peaks, model, loss, pilot) if excess and loss > 0 else mixture
 
 
 def _blend(peaks: Peaks, fitted: Normals, combinations: Combinations | None) -> Mixture:
@@ -199,9 +206,18 @@ def _blend(peaks: Peaks, fitted: Normals, combinations: Combinations | None) -> 
 def _with_giants(
     mixture: Mixture, peaks: Peaks, model: Model, loss: float, pilot: Pilot
 ) -> Mixture:
-    """Cover names far larger than the threshold, which matter to a mean even if very unlikely."""
-    rungs = min(math.ceil(math.log(model.largest / loss, 5)), 4)
-    thresholds = np.geomspace(loss, model.largest, rungs + 1)[1:]
+    """Cover losses far beyond the threshold, which matter to a mean even if very unlikely.
+
+    They come from one huge name, or from a pool that fails all at once just past its peak.
+    """
+    largest, others = model.largest, 1.15 * peaks.points[1:]
+    if len(others) and pilot.afford(len(others)):
+        sudden = model.mean_loss(others).max()
+        largest = max(largest, sudden / 2) if sudden > 10 * loss else largest
+    if largest < 1.5 * loss:
+        return mixture
+    rungs = min(math.ceil(math.log(largest / loss, 5)), 4)
+    thresholds = np.geomspace(loss, largest, rungs + 1)[1:]
     found = [find_peaks(model, threshold, pilot) for threshold in thresholds]
     stakes = np.concatenate([p.log_mass + math.log(x / loss) for p, x in zip(found, thresholds)])
     hedged = np.exp(np.clip(stakes - peaks.log_mass[0], -200, 200) / 2)
@@ -213,10 +229,27 @@ def _shape(covariance: np.ndarray, samples: float) -> tuple[np.ndarray, np.ndarr
     """The axes whose variance lies outside the Marchenko-Pastur range of pure noise."""
     variances, axes = np.linalg.eigh(covariance)
     noise = math.sqrt(len(covariance) / samples)
-    clear = (variances < (1 - noise) ** 2) | (variances > (1 + noise) ** 2)
+    # Many sectors can each add a little variance, which shows only in their average.
+    usual = float(np.median(variances)) if len(variances) > 5 else 1.0
+    usual = usual if usual > 1.05 else 1.0
+    clear = (variances < usual * (1 - noise) ** 2) | (variances > usual * (1 + noise) ** 2)
+    variances = np.where(clear, variances, usual)
+    clear |= usual > 1
     # A little too wide costs far less than a little too narrow.
     widened = np.minimum(1.5 * variances, np.maximum(1.1 * variances, 1))
     return axes[:, clear], np.sqrt(np.maximum(widened[clear], _LEAST_VARIANCE))
+
+
+def _effective(log_weights: np.ndarray) -> float:
+    return float(1 / np.square(softmax(log_weights)).sum())
+
+
+def _tempered(log_weights: np.ndarray, least: float) -> np.ndarray:
+    """Weights flattened until they amount to `least` samples, so that a fit cannot collapse."""
+    for power in 0.8 ** np.arange(8):
+        if _effective(power * log_weights) >= least:
+            break
+    return np.asarray(softmax(power * log_weights))
 
 
 def _pick(shares: np.ndarray, uniforms: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ from rarekit.core import Stream
 from rarekit.credit.pd_lgd import PdLgd
 
 _BLOCK_CELLS = 2**16
+# The tilt may raise the log density by this much across a cell, or rejection would take for ever.
+_STEEPEST = 3.0
 
 
 class _Grid(NamedTuple):
@@ -25,6 +27,7 @@ class _Grid(NamedTuple):
     nodes: np.ndarray
     lgd: np.ndarray
     log_default: np.ndarray
+    step: float
 
 
 class _Twist(NamedTuple):
@@ -93,11 +96,13 @@ class PdLgdModel:
         cut = np.clip(cut / math.sqrt(1 - pool.pd_loading**2), -36, 36)
         # The grid reaches well past the score at which even a pool in full default loses enough.
         needed = self._scores[min(np.searchsorted(self._lgds, loss / pool.obligors), 2200)]
-        offsets = np.arange(-8, 14 + min(max(needed, 0) / self._spread, 30), self._step)
+        depth = min(max(needed, 0) / self._spread, 30)
+        step = min(self._step, 1.5 / (1 + depth))
+        offsets = np.arange(-8, 14 + depth, step)
         nodes = (self._rho * np.minimum(cut, 0))[:, None] + offsets
         level = pool.lgd_loading * l_factor
         lgd = pool._lgd(level[:, None] + self._spread * nodes)
-        return _Grid(cut, level, nodes, lgd, self._log_default(cut[:, None], nodes))
+        return _Grid(cut, level, nodes, lgd, self._log_default(cut[:, None], nodes), step)
 
     def _log_default(self, cut: np.ndarray, e: np.ndarray) -> np.ndarray:
         """log P(default | e)."""
@@ -110,6 +115,7 @@ class PdLgdModel:
         log_odds = special.log_ndtr(grid.cut) - special.log_ndtr(-grid.cut)
         t, q, log_m, mean, variance, low = np.zeros((6, size))
         high, at = np.full(size, np.inf), np.arange(size)
+        rises, steep = np.diff(grid.lgd, append=grid.lgd[:, -1:]), np.zeros(size)
         for turn in range(40):
             logs, lgd = log_density[at] + t[at, None] * grid.lgd[at], grid.lgd[at]
             top = logs.max(axis=1)
@@ -121,12 +127,15 @@ class PdLgdModel:
             if loss is None:
                 break
             reached, spread = self._moments(q, mean, variance)
-            done = (np.abs(reached - loss) < 0.1 * np.sqrt(spread)) | ((t == 0) & (reached >= loss))
+            steep[at] = t[at] * np.einsum("ij,ij->i", mass, rises[at]) / total / _STEEPEST
+            short = (reached < loss) & (steep < 1)
+            done = (np.abs(reached - loss) < 0.1 * np.sqrt(spread)) & (steep < 1)
+            done |= np.where(short, (steep > 0.7) | (t > 1e6), t == 0)
             at = np.flatnonzero(~done)
             if not len(at) or turn == 39:
                 q = np.maximum(q, min(1 / obligors, 0.9))
                 break
-            low, high = np.where(reached < loss, t, low), np.where(reached < loss, high, t)
+            low, high = np.where(short, t, low), np.where(short, high, t)
             newton = t + np.log(loss / reached) * reached / spread
             ceiling = np.minimum(high, 2 * low + 20)
             t[at] = np.where((low < newton) & (newton < ceiling), newton, (low + ceiling) / 2)[at]
@@ -174,7 +183,7 @@ class PdLgdModel:
         while len(waiting):
             choose, place, accept = stream.uniform((3, len(waiting)))
             cell = np.clip(np.searchsorted(edges, waiting + choose) - waiting * cells, 0, cells - 1)
-            e = left[waiting, cell] + self._step * place
+            e = left[waiting, cell] + grid.step * place
             lgd = self.pool._lgd(grid.level[waiting] + self._spread * e)
             height = self._log_default(grid.cut[waiting], e) - e**2 / 2 + t[waiting] * lgd
             kept = np.log(accept) < height - bound[waiting, cell]

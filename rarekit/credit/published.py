@@ -68,7 +68,7 @@ def direct_tilt(model: Model, loss: float, peaks: Peaks, pilot: Pilot) -> Tilt |
 
 
 def adaptive_tilt(model: Model, loss: float, pilot: Pilot) -> Tilt:
-    """The same moments by adaptive cross-entropy, raising the threshold in steps (Scott's (3.9))."""
+    """The same moments by adaptive cross-entropy, which raises the threshold in steps: (3.9)."""
     law = Tilt(np.zeros(model.dim - (model.dof is not None)), model.dof, model.dof or math.nan)
     level = -math.inf
     for _ in range(30):
@@ -104,7 +104,7 @@ class ChanKroese:
         same = (size == size[0]).all() and (slopes == slopes[:, :1]).all()
         if not same or model.pd[0] >= 0.5 or count.sum() > 1e6:
             raise ValueError(
-                "method 'chan-kroese' needs at most 1,000,000 identical obligors with a pd below 0.5"
+                "method 'chan-kroese' needs identical obligors, at most 1e6, with a pd below 0.5"
             )
         slope = float(np.linalg.norm(slopes[:-1, 0]))
         return cls(int(count.sum()), math.ceil(loss / size[0]), slope, slopes[-1, 0], model.dof)

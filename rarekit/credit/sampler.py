@@ -72,18 +72,17 @@ class Sampler:
         losses, second = self.model.simulate(stream, u, self.aim, self.guarded)
         return losses, first + second
 
-    @property
-    def minimum(self) -> int:
+    def enough(self, effective: int = 200, least: int = 1024) -> int:
         """Samples to take before trusting a variance: more if the pilot's weights were uneven."""
         efficiency = self.law.efficiency if isinstance(self.law, Mixture) else 1.0
-        return int(np.clip(200 / efficiency, 1024, 32_768))
+        return int(np.clip(effective / efficiency, least, 160 * effective))
 
     def diagnostics(self) -> dict[str, Any]:
         found: dict[str, Any] = {"shift": self.law.centre.tolist()}
         if isinstance(self.law, Tilt) and self.law.dof is not None:
             found["tilted_dof"] = self.law.tilted_dof
         if isinstance(self.law, Mixture) and self.guarded:
-            found |= {"ways_to_lose": self.law.ways, "pilot_efficiency": self.law.efficiency}
+            found |= {"ways_to_lose": self.law.ways, "pilot_efficiency": float(self.law.efficiency)}
         return found
 
 

@@ -68,13 +68,15 @@ def find_peaks(model: Model, loss: float, pilot: Pilot) -> Peaks:
 
 def _with_mixes(rays: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """Add sums of two to four rays, since a loss may need several sectors at once."""
-    if len(rays) < 2 or rays.shape[1] < 3:
+    if len(rays) < 2:
         return rays
     picks = generator.integers(len(rays), size=(min(2 * len(rays), 200), 4))
     used = np.arange(4) < generator.integers(2, 5, size=(len(picks), 1))
-    mixes = (rays[picks] * used[:, :, None]).sum(axis=1)
+    first, second = np.triu_indices(len(rays) if len(rays) <= 8 else 0, 1)
+    mixes = np.vstack([rays[first] + rays[second], (rays[picks] * used[:, :, None]).sum(axis=1)])
     lengths = np.linalg.norm(mixes, axis=1)
-    return np.vstack([rays, mixes[lengths > 0.1] / lengths[lengths > 0.1, None]])
+    rays = np.vstack([rays, mixes[lengths > 0.1] / lengths[lengths > 0.1, None]])
+    return rays[_apart(rays, np.arange(len(rays)), 0.15)]
 
 
 def _best_along(rays: np.ndarray, model: Model, loss: float, pilot: Pilot) -> np.ndarray:
@@ -97,35 +99,48 @@ def _climb(u: np.ndarray, model: Model, loss: float, pilot: Pilot) -> tuple[Peak
     """Move each point to the peak of phi Phi(g), with the margin g linearised where it stands.
 
     This is the iteration of Hasofer and Lind (1974) for a soft boundary. Unlike a gradient step,
-    it is not slowed by the cliff that a book of many small loans makes.
+    it is not slowed by the cliff that a book of many small loans makes. A step that loses height
+    is taken back, or a point could fall off a narrow peak and never return.
     """
-    log_mass, pace = np.zeros(len(u)), np.ones(len(u))
-    last, moving = np.zeros_like(u), np.ones(len(u), bool)
+    height, pace = np.full(len(u), -np.inf), np.ones(len(u))
+    steps, moving = np.zeros_like(u), np.ones(len(u), bool)
     for _ in range(_MAX_STEPS):
-        if not pilot.afford(int(moving.sum())):
-            return _distinct(u, log_mass), False
-        here = u[moving]
-        margin, gradient = model.margin_and_gradient(here, loss)
-        steepness = np.sqrt(1 + np.square(gradient).sum(axis=1))
-        index = (margin - (gradient * here).sum(axis=1)) / steepness
-        radius = np.linalg.norm(here, axis=1)
-        log_mass[moving] = log_ndtr(np.minimum(index, 1 - radius))
-        step = gradient * (np.maximum(-index, 0) / steepness)[:, None] - here
-        pace[moving] *= np.where((step * last[moving]).sum(axis=1) < 0, 0.5, 1.1)
+        at = np.flatnonzero(moving)
+        if not pilot.afford(len(at)):
+            return _distinct(u, height), False
+        tried = u[at] + pace[at, None] * steps[at]
+        reached, onward = _look_around(tried, *model.margin_and_gradient(tried, loss))
+        better = reached > height[at] - 0.05
+        pace[at] *= np.where(better & ((onward * steps[at]).sum(axis=1) >= 0), 1.3, 0.5)
         pace = np.minimum(pace, 1)
-        last[moving] = step
-        length = np.maximum(np.linalg.norm(step, axis=1), 1e-12)
-        stride = pace[moving] * np.minimum(length, np.maximum(1.5, radius / 4))
-        u[moving] += step * (stride / length)[:, None]
-        moving[moving] = stride > 0.03
-        kept = _apart(u, np.argsort(moving, kind="stable"), 0.2)
-        u, log_mass, pace, last, moving = (a[kept] for a in (u, log_mass, pace, last, moving))
+        at = at[better]
+        u[at], height[at], steps[at] = tried[better], reached[better], onward[better]
+        moving &= pace * np.linalg.norm(steps, axis=1) > 0.03
+        kept = _apart(u, np.argsort(-height, kind="stable"), 0.2)
+        u, height, pace, steps, moving = (a[kept] for a in (u, height, pace, steps, moving))
         if not moving.any():
             break
-    return _distinct(u, log_mass), True
+    return _distinct(u, height), True
 
 
-def _distinct(u: np.ndarray, log_mass: np.ndarray) -> Peaks:
+def _look_around(
+    u: np.ndarray, margin: np.ndarray, gradient: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's log height, and its step towards the peak of the linearised margin."""
+    radius, slope = np.linalg.norm(u, axis=1), np.linalg.norm(gradient, axis=1)
+    short = np.maximum(-margin, 0)
+    # A point just under a cliff gets the height of the edge beside it.
+    nudge = np.minimum(short / np.maximum(slope, 1e-100), 0.3)
+    depth = np.minimum(radius**2 + short**2, (radius + nudge) ** 2 + (short - nudge * slope) ** 2)
+    lift = np.maximum((gradient * u).sum(axis=1) - margin, 0) / (1 + slope**2)
+    step = gradient * lift[:, None] - u
+    longest = np.maximum(1.5, radius / 4)
+    step *= (longest / np.maximum(np.linalg.norm(step, axis=1), longest))[:, None]
+    return -depth / 2, step
+
+
+def _distinct(u: np.ndarray, height: np.ndarray) -> Peaks:
+    log_mass = log_ndtr(-np.sqrt(-2 * np.where(np.isfinite(height), height, 0)))
     kept = _apart(u, np.argsort(-log_mass, kind="stable"), 1.0)
     kept = kept[log_mass[kept] >= log_mass.max() - _NEGLIGIBLE][:_MAX_PEAKS]
     return Peaks(u[kept], log_mass[kept])

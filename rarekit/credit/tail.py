@@ -68,7 +68,7 @@ def tail_probability(
             sampler = Sampler.aimed(model, cut, method, Pilot(run), excess=False)
             draw = partial(_draw, sampler, cut, False)
             figures = partial(_probability, method)
-            tally = run.sample(draw, block=model.block, figures=figures, minimum=sampler.minimum)
+            tally = run.sample(draw, block=model.block, figures=figures, minimum=sampler.enough())
             found = sampler.diagnostics()
         return run.estimate(
             _probability(method, tally)[0],
@@ -120,7 +120,7 @@ def tail_mean(
             return [mean.affine(shift=model.certain + cut)]
 
         draw = partial(_draw, sampler, cut, True)
-        tally = run.sample(draw, block=model.block, figures=figures, minimum=sampler.minimum)
+        tally = run.sample(draw, block=model.block, figures=figures, minimum=sampler.enough())
         found = tally.weight_diagnostics(0) | sampler.diagnostics()
         found["probability"] = tally.mean(0).value
         return run.estimate(figures(tally)[0], method=_name(method), diagnostics=found)

@@ -23,7 +23,8 @@ class LatticeBook:
     dof: float | None = None
 
     def __post_init__(self):
-        columns = np.broadcast_arrays(self.size, self.pd, self.loading, self.count, self.sector)
+        given = np.atleast_1d(self.size, self.pd, self.loading, self.count, self.sector)
+        columns = np.broadcast_arrays(*given)
         self.size, self.pd, self.loading, self.count, self.sector = columns
 
     @property

@@ -1,0 +1,79 @@
+"""The books that the tests share, and their independent answers."""
+
+import json
+from pathlib import Path
+
+from rarekit.credit import PdLgd, Portfolio, read_portfolio
+from tests.credit.convolution import LatticeBook
+
+REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
+TRAP = Portfolio(1, [0.01, 0.012], loadings=[[0.6, 0], [0, 0.585]], count=500)
+TRAP_PROBABILITY = 1.2471077201e-6
+
+# Each has a way to lose that one shift, or a search from the origin, would miss.
+AWKWARD = {
+    "opposite loadings": (LatticeBook(1, [0.01, 0.02], [0.5, -0.45], 300, 0), 1e-7),
+    "safe pool on a cliff": (
+        LatticeBook([1, 3], [0.05, 1e-6], [0.1, 0.97], [600, 40], [0, 1]),
+        1e-6,
+    ),
+    "cliff on the other side": (
+        LatticeBook([1, 3], [0.05, 1e-6], [0.1, -0.99], [600, 40], 0),
+        1e-6,
+    ),
+    "huge pool on a cliff": (
+        LatticeBook([1, 200], [0.02, 1e-5], [0.3, 0.995], [100, 20], [0, 1]),
+        1e-2,
+    ),
+    "a few large names": (
+        LatticeBook(
+            [300, 200, 120, 1],
+            [1e-5, 2e-4, 1e-3, 0.01],
+            [0.3, 0.1, 0.5, 0.45],
+            [1, 1, 2, 800],
+            [1, 2, 2, 0],
+        ),
+        1e-5,
+    ),
+    "a giant beyond VaR": (
+        LatticeBook([1500, 1], [1e-6, 0.01], [0.7, 0.45], [1, 400], [1, 0]),
+        1e-4,
+    ),
+    "a giant just beyond VaR": (
+        LatticeBook([600, 1], [0.97e-3, 0.01], [0.3, 0.45], [1, 400], [1, 0]),
+        1e-3,
+    ),
+    "a giant just inside VaR": (
+        LatticeBook([600, 1], [1.03e-3, 0.01], [0.3, 0.45], [1, 400], [1, 0]),
+        1e-3,
+    ),
+    "any three of twelve sectors": (LatticeBook(1, 0.005, 0.8, 40, range(12)), 1e-6),
+    "linked sectors": (LatticeBook(1, 0.01, 0.7, 30, range(10), common=0.2), 1e-6),
+    "one degree of freedom": (
+        LatticeBook([1, 2], [0.01, 0.001], [0.4, -0.6], [80, 30], [0, 1], dof=1),
+        1e-5,
+    ),
+    "pds on both sides of a half": (
+        LatticeBook([1, 2, 30], [0.01, 0.6, 0.001], [0.4, 0.3, 0.2], [60, 20, 1], 0, dof=0.3),
+        1e-4,
+    ),
+    "no factor": (LatticeBook(range(1, 31), 0.01, 0.0, 1, 0), 1e-8),
+    "the median": (LatticeBook([1, 2], [0.3, 0.6], [0.3, 0.5], 50, 0), 0.5),
+    "VaR of zero": (LatticeBook([1, 2], [1e-6, 1e-7], [0.3, 0.5], 50, 0), 1e-3),
+}
+
+
+def sample_book():
+    return read_portfolio(Path(__file__).parents[2] / "papermill_runs" / "book_1000.csv")
+
+
+def ten_groups(obligors):
+    """Appendix C of Scott (2015), scaled to a total exposure of 1."""
+    groups, count = REFERENCE["groups"], obligors // 10
+    exposure = [value / sum(groups["exposure"]) / count for value in groups["exposure"]]
+    return Portfolio(exposure, groups["pd"], loadings=groups["loadings"], count=count)
+
+
+def table_4_1(sign=1):
+    """The pool of Scott's Table 4.1; a sign of -1 gives downturn LGD."""
+    return PdLgd(200, 0.029, (0.63, 0.975), 0.25, 0.0588**0.5, 0.25 * sign, 0.2 * sign)
