@@ -12,6 +12,8 @@ from rarekit.models.base import Model
 MAX_ASSETS = 2000
 # There is a weight for each pair of assets, and each is an array as long as the sample.
 MAX_ASSETS_FOR_SENSITIVITIES = 40
+# With more assets than this, BLAS multiplies faster than the kernel.
+_FEW_ASSETS = 16
 
 
 class Basket(Model):
@@ -116,14 +118,22 @@ class Basket(Model):
         return weights
 
     def _evaluate(self, z: np.ndarray) -> np.ndarray:
-        return _value(self._holdings, self._factor @ z)
+        if self.dim > _FEW_ASSETS:
+            return self._holdings @ np.exp(self._factor @ z)
+        return _value(self._holdings, self._factor, z)
 
 
 @kernel
-def _value(holdings: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    out = np.zeros(growth.shape[1])
+def _value(holdings: np.ndarray, factor: np.ndarray, z: np.ndarray) -> np.ndarray:
+    n = z.shape[1]
+    out, growth = np.zeros(n), np.empty(n)
     for asset in range(len(holdings)):
-        holding, row = holdings[asset], growth[asset]
-        for lane in range(len(out)):
-            out[lane] += holding * exp(row[lane])
+        growth[:] = 0.0
+        for other in range(asset + 1):
+            loading, normals = factor[asset, other], z[other]
+            for lane in range(n):
+                growth[lane] += loading * normals[lane]
+        holding = holdings[asset]
+        for lane in range(n):
+            out[lane] += holding * exp(growth[lane])
     return out

@@ -19,6 +19,7 @@ THREE = {
     "correlation": [[1, 0.3, -0.4], [0.3, 1, 0.1], [-0.4, 0.1, 1]],
     "maturity": 2.5,
 }
+MANY = {"spot": np.arange(1, 31), "weights": 2, "vol": 0.3, "correlation": (np.eye(30) + 1) / 2}
 PAIRS = [
     (Hedging, numpy_models.hedging, {}),
     (Hedging, numpy_models.hedging, {"spot": 80, "strike": 95, "steps": 23, "maturity": 0.4}),
@@ -32,6 +33,7 @@ PAIRS = [
     (FractionalSABR, numpy_models.fractional_sabr, {"steps": 1}),
     (Basket, numpy_models.basket, {}),
     (Basket, numpy_models.basket, THREE),
+    (Basket, numpy_models.basket, MANY),
 ]
 
 

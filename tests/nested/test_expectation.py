@@ -288,3 +288,14 @@ def test_bad_arguments_are_refused_before_sampling(arguments, message):
 def test_faulty_functions_are_named(inner, outer, basis, message):
     with pytest.raises(ValueError, match=message):
         rk.nested.expectation(ONE_ASSET, inner, outer, below=30, basis=basis, rng=24)
+
+
+def test_the_fit_can_be_drawn():
+    import matplotlib.pyplot as plt
+
+    ax = rk.plot.inner_fit(put_1d(72, rng=25))
+    prices, fitted = ax.lines[0].get_data()
+    assert np.median(np.abs(fitted - (100 - prices))) < 0.2
+    plt.close(ax.figure)
+    with pytest.raises(ValueError, match="no fit"):
+        rk.plot.inner_fit(put_1d(10, method="crude", rng=25))
