@@ -7,7 +7,7 @@ from rarekit.plot.style import colour, use_style
 
 # Each subject's figures load on first use, along with the subject.
 _FIGURES = {
-    "credit": (),
+    "credit": ("exceedance_curve", "factor_scenario", "risk_shares"),
     "diffusion": ("barrier_curve", "diffusion_paths"),
     "levy": ("option_prices", "smile", "tilt_path"),
     "market": ("backtest", "crash_losses", "loss_tail"),

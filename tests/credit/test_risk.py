@@ -103,7 +103,7 @@ def test_twins_share_equally_and_dead_rows_are_exact():
         (Portfolio(100, 0.01, 0.4, loadings=0.5), 0.9, 0, 4),
         (Portfolio(100, 0.01, 0.4, loadings=0.5), 0.999, 40, 40),
         (
-            Portfolio([5, 7, 0], [1, 0, 0.5], loadings=0.5, sectors=["a", "c"] + ["d"]),
+            Portfolio([5, 7, 0], [1, 0, 0.5], loadings=0.5, sectors=list("abc")),
             0.99,
             5,
             5,

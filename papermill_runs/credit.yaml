@@ -1,0 +1,12 @@
+# How much can a loan book lose, and who causes it?
+#
+# book_1000.csv is synthetic: 1,000 made-up loans. For your own book:
+#
+#   rarekit report papermill_runs/credit.yaml -p portfolio book.csv
+template: credit
+parameters:
+  portfolio: book_1000.csv
+  levels: [0.99, 0.999, 0.9999]
+  currency: EUR
+  # dof: 5                    # a t copula for the headline
+  # sector_correlation: 0.6   # a factor for each sector; or a file of correlations
