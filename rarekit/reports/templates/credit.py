@@ -54,8 +54,9 @@ if top > 50:
     raise ValueError(f"top must be at most 50, not {top}; the spreadsheet has every name")
 
 # %%
+path = Path(portfolio)  # noqa: F821 (required, so papermill sets it)
 book = rk.credit.read_portfolio(
-    portfolio,
+    path,
     columns=columns,
     sector_correlation=sector_correlation,
     sheet=sheet,
@@ -102,10 +103,10 @@ def counted(number, noun):
 
 
 # The example book is known by its content, so that it is labelled under any name.
-is_example = zlib.crc32(b"".join(Path(portfolio).read_bytes().split())) == 0x6EC85E
+is_example = zlib.crc32(b"".join(path.read_bytes().split())) == 0x6EC85E
 page.title(
     title or "Credit portfolio risk",
-    f"{Path(portfolio).name}: {counted(book.obligors, 'obligor')} with an exposure of "
+    f"{path.name}: {counted(book.obligors, 'obligor')} with an exposure of "
     f"{money(book.total_exposure)}; {copula(dof)} copula with "
     f"{counted(len(book.factor_names), 'factor')}."
     + " This example book is synthetic."
