@@ -50,8 +50,8 @@ def warn_of_ladder(run: Run, event: Event, ladder: Ladder, tally: Tally, floor: 
     """Warn of levels with no hit, chains that do not move, and regions that they never found."""
     if floor > tally.mean().log_value + math.log(_MISSED_FACTOR) > -math.inf:
         run.warn(
-            f"Wider sampling puts the probability near {math.exp(floor):.1g} or more: the levels lead "
-            "away from part of the event, and this estimate is too low. Use method='auto'."
+            f"Wider sampling puts the probability near {math.exp(floor):.1g} or more: the levels "
+            "lead away from part of the event, and this estimate is too low. Use method='auto'."
         )
     if "counts" not in tally.extras:
         return

@@ -154,6 +154,6 @@ rk.probability(rk.Problem(score, 50), above=6, method="splitting", rtol=1e-5, wo
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    script = "import sys, rarekit; rarekit.probability; print(*{name.split('.')[0] for name in sys.modules})"
+    script = "import sys, rarekit; rarekit.probability; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"pandas", "matplotlib", "IPython", "papermill", "nbformat", "dask"} & set(loaded)
