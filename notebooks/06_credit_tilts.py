@@ -11,7 +11,7 @@
 #
 # A bank has made 500 equal loans. Each defaults within the year with probability 2.9%, so it
 # expects about 15 defaults, and a common economy ties them together. What is the chance of 150 or
-# more? We will find $1.0 \times 10^{-6}$.
+# more? We will find $2.5 \times 10^{-6}$.
 #
 # Such a loss needs a bad economy *and* bad luck within it. Following Scott (2015), we tilt the
 # simulation towards each in turn, and let cross-entropy say how far. Then we meet a book on which
@@ -34,7 +34,7 @@ from rarekit.credit import Portfolio, tail_mean, tail_probability
 
 rk.plot.use_style()
 rng = np.random.default_rng(6)
-SAMPLES, BUDGET, REPEATS = 100_000, 20_000, 100
+SAMPLES, BUDGET, REPEATS = 100_000, 15_000, 100
 
 N, PD, LOADING, LOSS = 500, 0.029, 0.3, 150
 # The thesis's parameters and printed figures, with independently computed answers.
@@ -76,7 +76,7 @@ print(f"p = {TRUTH:.3e}; plain: {np.count_nonzero(losses >= LOSS)} hits in {SAMP
 # %% [markdown]
 # An estimate $\hat p$ from $n$ samples has relative error $\text{CV}/\sqrt{n}$, where CV is one
 # sample's standard deviation over its mean. Here $\text{CV} \approx 1/\sqrt{p}$, so a 1% error
-# takes about $10^{10}$ simulated years.
+# takes four billion simulated years.
 #
 # ## 2. Cross-entropy in one dimension
 #
@@ -165,7 +165,7 @@ print(f"rarekit     {library}, CV {library.diagnostics['cv']:.1f}")
 assert abs(library.value - TRUTH) < 4 * library.stderr
 
 # %% [markdown]
-# The CV has fallen from a thousand to a few. The shift does most of the work, and the twist matters
+# The CV has fallen from about 600 to 2. The shift does most of the work, and the twist matters
 # more as the book gets smaller or less correlated (exercise 1). The library's default does better
 # still, because it also fits the *spread* of $Z$ given $A$, which is far below 1.
 #
@@ -254,20 +254,20 @@ for ax, (name, first) in zip(axes, SWEEPS.items()):
         for row in rows:
             size = row["obligors"]
             book = Portfolio(1 / size, row["pd"], loadings=row["loading"], count=size)
-            budget = 5000 if method == "chan-kroese" else BUDGET
+            budget = 2500 if method == "chan-kroese" else BUDGET
             check(found := fixed_cost(book, row["x"], row["dof"], method, budget=budget), row)
             cvs.append(found.diagnostics["cv"])
-        ax.semilogy(places, cvs, "o-", color=rk.plot.colour(method), label=method)
+        ax.plot(places, cvs, "o-", color=rk.plot.colour(method), label=method)
     printed = [row["published_cv"] for row in rows]
     ax.plot(places, printed, "x", color=rk.plot.colour("reference"), label="Scott, printed")
     ax.set_xlabel(name)
-axes[0].set_ylabel("CV per sample")
+axes[0].set(ylabel="CV per sample", ylim=(0, None))
 fig.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 plt.show()
 
 # %% [markdown]
 # The direct tilt reproduces the printed CVs, and the default is well below them. Chan and Kroese
-# often have the lowest CV. But one of their samples costs $N$ normals, where ours costs one
+# have the lowest CV of all. But one of their samples costs $N$ normals, where ours costs one
 # binomial, so they were given a smaller budget here.
 #
 # ### Table 3.3: how bad is it when it happens?
@@ -292,8 +292,8 @@ for row in [row for row in TABLES["grouped"] if row["mean"]][::3]:
 # ## 5. Breaking it: two ways to lose
 #
 # Take two groups of 500 loans, each on its own factor. A loss of 400 comes from a crash in the
-# first factor *or* in the second. Convolving the two binomials gives the exact law of $Z$ given
-# $A$, which has two peaks.
+# first factor, *or* in the second, or from a slump in both. Convolving the two binomials gives the
+# exact law of $Z$ given $A$, which is nothing like a shifted normal.
 
 # %%
 trap = Portfolio(1, [0.01, 0.012], loadings=[[0.6, 0], [0, 0.585]], count=500)
@@ -315,7 +315,8 @@ plt.show()
 print(f"p = {TRAP:.3e}, of which {mass[z[:, None] > z].sum() / TRAP:.0%} has Z1 < Z2")
 
 # %% [markdown]
-# The mode sits on one peak and ignores the other. The mean lies between them, where little happens.
+# It is a bent ridge with three peaks. The mode sits on one, far from the other two. The mean lies
+# inside the bend, where little happens.
 # The remedy is to draw from a **mixture** with a shift $\mu_j$ for each peak, and to weight by the
 # density of the whole mixture, whichever component made the draw:
 #
@@ -348,7 +349,7 @@ assert abs(coverage["auto"] - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 # %% [markdown]
 # One shift is still unbiased, but extremely skewed: most runs miss a peak, and a rare one draws a
 # huge weight from it. The weights of a run cannot reveal a region that it never visited. The
-# library warns because its search saw a second peak, and not because of anything in the sample.
+# library warns because its search saw other peaks, and not because of anything in the sample.
 #
 # ## 6. From probabilities to a risk report
 #

@@ -216,7 +216,8 @@ assert covered / REPEATS > 0.95 - 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 # %% [markdown]
 # It is. In a pool this small, much of the event is bad luck in a merely poor economy, which the
 # shift alone seldom draws. Its estimator is unbiased but skewed, so a typical run is too low and
-# understates its own CV. By quadrature, the exact CVs at Scott's shift are 3.13 and 59.
+# understates its own CV. By quadrature, the exact CVs at Scott's shift are 3.13 and 59. The
+# default has the lowest CV, but on so small a budget its longer pilot uses up the gain.
 #
 # ## 4. The curve, and what the signs mean
 #
@@ -263,7 +264,7 @@ plt.show()
 # Algorithm 8 of the thesis, as we read it in a scanned copy, accepts when $\theta(1 - y) - k < E$.
 # That multiplies the chance of acceptance by $e^k$, which looks like a free gain. But a probability
 # cannot pass 1. The heaviest losses hit that cap, so they are drawn less often than the weight
-# assumes. We switch the slip on, at Table 4.1's threshold and at a deeper one.
+# assumes. We switch the slip on, at Table 4.1's threshold and at deeper ones.
 
 # %%
 fig, ax = plt.subplots()
