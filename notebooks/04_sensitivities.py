@@ -12,11 +12,12 @@
 # A basket of two shares is worth 200. The chance that it is worth 100 or less in a year is
 # $1.7 \times 10^{-3}$, if our volatilities and correlation are right. They never are, so which
 # matters most? We will find that one more point of the first share's volatility raises the
-# probability by about 21%, and one more point of correlation by under 3%. Following Agarwal et al.
-# (2017), we get all such sensitivities from a single run, and then look at the losses themselves.
+# probability by about a fifth, and one more point of correlation by under 3%. Following Agarwal et
+# al. (2017), we get all such sensitivities from a single run, and then look at the losses
+# themselves.
 #
 # You need the density of a normal vector, and the shaker of notebook 01. The notebook runs in about
-# 15 seconds, once the library's kernels have been compiled.
+# 20 seconds, once the library's kernels have been compiled.
 
 # %%
 import warnings
@@ -99,24 +100,26 @@ print(f"p = {exact(basket):.4e}", *(f"{name} {exact_slope(name):.3f}" for name i
 # than Monte Carlo's usual rate. Expect a valley, with a floor of several percent.
 
 # %%
-bumps, truth = np.geomspace(1e-4, 0.1, 10), exact_slope("vol[0]")
+bumps, truth = np.geomspace(2e-4, 0.2, 7), exact_slope("vol[0]")
 pairs = [(bumped("vol[0]", h), bumped("vol[0]", -h)) for h in bumps]
 differences = []
-for _ in range(REPEATS // 2):
+for _ in range(REPEATS // 3):
     z = rng.standard_normal((PATHS, 2))
     hits = np.count_nonzero(basket.score(z) <= K)
     gained = [np.sum(up.score(z) <= K) - np.sum(down.score(z) <= K) for up, down in pairs]
     differences.append(gained / (2 * bumps * hits))
-errors = np.sqrt(np.mean((np.array(differences) / truth - 1) ** 2, axis=0))
+errors = 100 * np.sqrt(np.mean((np.array(differences) / truth - 1) ** 2, axis=0))
 
 fig, ax = plt.subplots()
 ax.loglog(bumps, errors, "o-", color=rk.plot.colour("crude"), label="measured")
-noise = (2 * bumps * truth * exact(basket) * PATHS) ** -0.5
+noise = 100 / np.sqrt(2 * bumps * truth * exact(basket) * PATHS)
 ax.loglog(bumps, noise, "--", color=rk.plot.colour("formula"), label="noise alone, by the formula")
-ax.set(xlabel="bump h of the first volatility", ylabel="relative root mean squared error")
+ax.set(xlabel="bump h of the first volatility", ylabel="root mean squared error (%)")
+ax.set_yticks([2, 5, 10, 20, 50], ["2", "5", "10", "20", "50"])
+ax.minorticks_off()
 ax.legend()
 plt.show()
-print(f"best error {errors.min():.0%}, from {3 * PATHS:,} evaluations")
+print(f"best error {errors.min():.0f}%, from {3 * PATHS:,} evaluations")
 
 # %% [markdown]
 # The best bump is a whole point of volatility or more, and we found it only because we knew the
@@ -124,9 +127,9 @@ print(f"best error {errors.min():.0%}, from {3 * PATHS:,} evaluations")
 #
 # ## 3. Differentiate the density instead
 #
-# The trouble is the jump in $1_A$. So we move $\lambda$ out of it. As functions of the holdings $X$,
-# neither $A$ nor $f$ involves any parameter: all of them sit in the density $q_\lambda$ of $X$. That
-# density is smooth and positive, and we may differentiate under the integral:
+# The trouble is the jump in $1_A$. So we move $\lambda$ out of it. As functions of the holdings
+# $X$, neither $A$ nor $f$ involves any parameter: all of them sit in the density $q_\lambda$ of
+# $X$. That density is smooth and positive, and we may differentiate under the integral:
 #
 # $$\frac{\partial}{\partial\lambda}\int_A f\,q_\lambda\,dx = \int_A f\,H\,q_\lambda\,dx,
 # \qquad H = \frac{\partial \log q_\lambda}{\partial\lambda}.$$
@@ -218,7 +221,7 @@ for put in (False, True):
 
 # %% [markdown]
 # With a third of the evaluations that one finite difference took, we have every sensitivity to
-# about 1%. The paper derives its weights for the digital, but its Table 3.4.1 matches the put.
+# about 2%. The paper derives its weights for the digital, but its Table 3.4.1 matches the put.
 #
 # `rk.sensitivities` takes the same ratio over the weighted hits of `rk.probability`. It needs no
 # starting point, it weighs separate regions of an event correctly, which one chain cannot, and it
@@ -237,7 +240,7 @@ strikes, up, down = [120, 100, 70, 45], bumped("vol[0]", 0.01), bumped("vol[0]",
 chances, costs = [exact(basket, strike) for strike in strikes], []
 for strike, p in zip(strikes, chances):
     answer, one, two = exact_slope("vol[0]", strike), [], []
-    for _ in range(REPEATS // 4):
+    for _ in range(REPEATS // 5):
         found = rk.sensitivities(basket, below=strike, rng=rng)["vol[0]"]
         high, low = (rk.probability(model, below=strike, rng=rng) for model in (up, down))
         one.append((found.value, found.evaluations))
@@ -259,9 +262,9 @@ plt.show()
 
 # %% [markdown]
 # On plain paths both costs grow like $1/p$: the weight alone is no cure. Inside the event the cost
-# hardly depends on $p$. Differencing two rare-event runs also works, because $\log p$ is nearly
-# linear over a wide bump. But it has a bump to choose, and its cost is paid again for each
-# parameter, whereas the blue line bought all seven.
+# changes little over eight powers of ten. Differencing two rare-event runs also works, because
+# $\log p$ is nearly linear over a wide bump. But it has a bump to choose, and its cost is paid
+# again for each parameter, whereas the blue line bought all seven.
 #
 # Do the error bars hold? We repeat the run for the correlation, whose weight is the most skewed.
 
@@ -279,11 +282,11 @@ assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 #
 # A committee would rather see the loss than its derivative. `rk.scenarios` draws inputs given the
 # event. We compare our basket with a hedged book, long the first share and short the second, that
-# loses 45 or more. The two losses are about equally rare, but should look quite different.
+# loses 35 or more. The two losses are about equally rare, but should look quite different.
 
 # %%
 hedged = rk.models.Basket(**{**basket.parameters, "weights": [10, -5]})
-BOOKS = {"long both": (basket, K), "long the first, short the second": (hedged, -45)}
+BOOKS = {"long both": (basket, K), "long the first, short the second": (hedged, -35)}
 
 fig, axes = plt.subplots(1, 2, figsize=(8.5, 4.2), sharex=True, sharey=True)
 for ax, (title, (model, level)) in zip(axes, BOOKS.items()):
@@ -363,8 +366,8 @@ for correlation in (0.9, 0.99, 0.999):
 #
 # ## Exercises
 #
-# **1.** Multiplying every holding and $K$ by one factor leaves $A$ unchanged. Deduce the sensitivity
-# of $p$ to $K$, which has no weight of its own, from those to $a_0$ and $a_1$.
+# **1.** Multiplying every holding and $K$ by one factor leaves $A$ unchanged. Deduce the
+# sensitivity of $p$ to $K$, which has no weight of its own, from those to $a_0$ and $a_1$.
 
 # %% tags=["solution"]
 # Solution to exercise 1
@@ -400,5 +403,5 @@ assert abs(found.value - answer) < 4 * found.stderr
 # ## References
 #
 # - A. Agarwal, S. De Marco, E. Gobet and G. Liu (2017), *Rare event simulation related to financial
-#   risks: efficient estimation and sensitivity analysis*, hal-01219616: Proposition 1 for the ratio,
-#   and section 3.4 for the basket and its weights.
+#   risks: efficient estimation and sensitivity analysis*, hal-01219616: Proposition 1 for the
+#   ratio, and section 3.4 for the basket and its weights.

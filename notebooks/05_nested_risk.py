@@ -103,17 +103,19 @@ for size in (1, 10, 100, 1000):
 
 # %% [markdown]
 # The error bars are small and say nothing of the bias. To size it, let $s^2$ be the variance of $R$
-# given $X$, so that the inner mean is $m + \varepsilon$ with $\operatorname{Var}\varepsilon = s^2/N$.
-# The noise matters only where $m$ is near the kink, and there $m$ has a nearly constant density
-# $g(c)$. Integrating $(m + \varepsilon - c)^+ - (m - c)^+ - \varepsilon\,1_{m > c}$ over $m$ gives
-# a triangle of area $\varepsilon^2/2$, and the last term has mean zero. So
+# given $X$, so that the inner mean is $m + \varepsilon$ with
+# $\operatorname{Var}\varepsilon = s^2/N$. The noise matters only where $m$ is near the kink, and
+# there $m$ has a nearly constant density $g(c)$. Integrating
+# $(m + \varepsilon - c)^+ - (m - c)^+ - \varepsilon\,1_{m > c}$ over $m$ gives a triangle of area
+# $\varepsilon^2/2$, and the last term has mean zero. So
 #
 # $$\text{bias} \approx \frac{b}{N}, \quad b = \tfrac12 g(c)\,s^2, \qquad
 # \text{mean squared error} \approx \frac{b^2}{N^2} + \frac{v}{n},$$
 #
-# with $v$ the variance of $f(m(X))$ given $A$. For a budget of $B = nN$ inner draws the best split is
-# $N = (2b^2B/v)^{1/3}$, and the error falls like $B^{-1/3}$. One more digit costs a thousand times
-# the work.
+# with $v$ the variance of $f(m(X))$ given $A$. For a budget of $B = nN$ inner draws the best split
+# is $N = (2b^2B/v)^{1/3}$, and the error falls like $B^{-1/3}$. One more digit costs a thousand
+# times the work. (The paper's bound for an $f$ with a kink is $B^{-1/4}$. It does not assume that
+# $m$ has a density.)
 
 # %%
 kink = optimize.brentq(lambda x: black_put(price(x)) - COLLATERAL, -9, EDGE)
@@ -132,8 +134,8 @@ print(f"b = {b:.1f}, v = {v:.2f}; the formula gives {TRUTH + b / 100:.3f} at N =
 #
 # If $X$ were $N(\theta, 1)$, then $X$ and $X'$ would be a normal pair with equal means and
 # variances, whose law is symmetric. So the proposal's density $q$ satisfies
-# $\varphi(x - \theta)\,q(x, x') = \varphi(x' - \theta)\,q(x', x)$, and the Metropolis-Hastings ratio
-# for the target $\varphi\,1_A$ is
+# $\varphi(x - \theta)\,q(x, x') = \varphi(x' - \theta)\,q(x', x)$, and the Metropolis-Hastings
+# ratio for the target $\varphi\,1_A$ is
 #
 # $$\frac{\varphi(x')\,q(x', x)}{\varphi(x)\,q(x, x')}\,1_A(x')
 # = \frac{\varphi(x')\,\varphi(x - \theta)}{\varphi(x)\,\varphi(x' - \theta)}\,1_A(x')
@@ -171,7 +173,7 @@ left.legend()
 plt.show()
 
 # %% [markdown]
-# At their best the two are alike, at about ten steps a draw. NR forgives a poor $\rho$, but needs a
+# At their best the two are alike, at under ten steps a draw. NR forgives a poor $\rho$, but needs a
 # point $\theta$ that represents the event.
 #
 # ## 4. Regression shares the inner draws
@@ -188,10 +190,10 @@ plt.show()
 # $$\mathbb{E}\left[\tfrac1n|\hat m - m|^2\right]
 # \le \mathbb{E}\left[\tfrac1n|\Pi m - m|^2\right] + \frac{s^2L}{n}.$$
 #
-# This is the core of the paper's Theorem 1: what the basis cannot express, plus a noise that is $L/n$
-# of one draw's. The states may be as correlated as they like, provided that the *noises* are not, so
-# a state repeated after a refusal gets a fresh $R$. And $f$ changes by no more than its argument, so
-# the error that the fit passes on to $I$ is at most the root of this bound.
+# This is the core of the paper's Theorem 1: what the basis cannot express, plus a noise that is
+# $L/n$ of one draw's. The states may be as correlated as they like, provided that the *noises* are
+# not, so a state repeated after a refusal gets a fresh $R$. And $f$ changes by no more than its
+# argument, so the error that the fit passes on to $I$ is at most the root of this bound.
 
 
 # %%
@@ -260,8 +262,9 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# Single draws scatter by about 9, more than half the height of this figure, yet the fit is close to
-# Black's formula wherever crashes are common.
+# Single draws scatter by about 9, yet the fit is close to Black's formula wherever crashes are
+# common. It may stray in the far tail, where there are few states to learn from, and few to get
+# wrong.
 #
 # ## 6. Rates of convergence
 #
@@ -272,30 +275,36 @@ plt.show()
 
 # %%
 def relative_error(values):
-    return np.sqrt(np.mean((np.array(values) / TRUTH - 1) ** 2))
+    """The root mean squared error, and twice its own standard error."""
+    error = np.sqrt(np.mean((np.array(values) / TRUTH - 1) ** 2))
+    return error, error * np.sqrt(2 / len(values))
 
 
-budgets, curves = 1000 * 4 ** np.arange(6), {"crude": [], "direct": [], "regression": []}
+budgets, curves = 1000 * 4 ** np.arange(5), {"crude": [], "direct": [], "regression": []}
 for budget in budgets:
     size = round((2 * b**2 * budget / v) ** (1 / 3))
     values = [crude(budget // size, size).mean() for _ in range(REPEATS)]
-    curves["crude"].append((budget, relative_error(values)))
+    curves["crude"].append((budget, *relative_error(values)))
 for budget in budgets[:4]:
     values = [excess(COLLATERAL, x, fitted(x, inner(x, rng))) for x in chains(budget, REPEATS).T]
-    curves["direct"].append((budget, relative_error(np.mean(values, axis=1))))
-batches = [[one_share(rtol=rtol, rng=rng) for _ in range(REPEATS // 3)] for rtol in (0.025, 0.01)]
+    curves["direct"].append((budget, *relative_error(np.mean(values, axis=1))))
+batches = [[one_share(rtol=rtol, rng=rng) for _ in range(REPEATS // 4)] for rtol in (0.025, 0.01)]
 for runs in batches:
     spent = np.mean([run.diagnostics["inner_draws"] for run in runs])
-    curves["regression"].append((spent, relative_error([run.value for run in runs])))
+    curves["regression"].append((spent, *relative_error([run.value for run in runs])))
 
 fig, ax = plt.subplots()
 labels = ["crude nesting, best split", "regression on a line", "rk.nested.expectation"]
 for (method, points), label in zip(curves.items(), labels):
-    ax.loglog(*np.transpose(points), "o-", color=rk.plot.colour(method), label=label)
+    ax.errorbar(*np.transpose(points), fmt="o-", color=rk.plot.colour(method), label=label)
+ends = np.array([1e3, 1e6])
+theory = np.sqrt(3) * (b * v / (2 * ends)) ** (1 / 3) / TRUTH
+ax.plot(ends, theory, "--", color=rk.plot.colour("crude"), label="the formula of section 2")
+ax.set(xscale="log", yscale="log")
 ax.set(xlabel="inner draws", ylabel="relative root mean squared error")
 ax.legend()
 plt.show()
-slopes = [np.polyfit(*np.log(curves[method]).T, 1)[0] for method in ("crude", "direct")]
+slopes = [np.polyfit(*np.log(curves[method]).T[:2], 1)[0] for method in ("crude", "direct")]
 print(f"slopes: crude {slopes[0]:.2f}, regression {slopes[1]:.2f}")
 assert abs(slopes[0] + 1 / 3) < 0.07 and abs(slopes[1] + 1 / 2) < 0.1
 
@@ -387,8 +396,9 @@ for name, choice in CHOICES.items():
     assert abs(found.value - answer) < 4 * found.stderr
 
 # %% [markdown]
-# The fits differ several-fold in quality, and the cells, which suit a jagged $m$, are wasted on
-# this smooth one. Yet all the estimates agree: that is the tangent of section 5 at work.
+# The fits differ in quality. Three terms cannot bend enough, and the cells, which suit a jagged
+# $m$, only add noise to this smooth one. Yet all the estimates agree: that is the tangent of
+# section 5 at work.
 #
 # ## 8. Breaking it
 #
@@ -426,8 +436,8 @@ for name, fault in FAULTS.items():
 #
 # ## Exercises
 #
-# **1.** Given the crash, what is the chance that the put is worth more than the collateral? Here $f$
-# jumps. Find the exact answer from `kink`, and compare.
+# **1.** Given the crash, what is the chance that the put is worth more than the collateral? Here
+# $f$ jumps. Find the exact answer from `kink`, and compare.
 
 # %% tags=["solution"]
 # Solution to exercise 1
@@ -445,15 +455,17 @@ assert abs(found.value - ndtr(kink) / P) < 4 * found.stderr
 # %% tags=["solution"]
 # Solution to exercise 2
 # The noises are no longer independent. A state held for k steps counts k^2 times instead of k.
-# For a geometric k with acceptance a, E[k^2] / E[k] = (2 - a) / a, which is 7; it is a little
-# more here, as the acceptance varies with the state.
+# For a geometric k with acceptance a, E[k^2] / E[k] = (2 - a) / a, which is 7. It is more here,
+# as the acceptance varies with the state.
 moved = np.diff(states, axis=1, prepend=np.inf) != 0
 last_move = np.maximum.accumulate(np.where(moved, np.arange(STATES), 0), axis=1)
 noises = draws - black_put(price(states))
 kept = np.take_along_axis(noises, last_move, axis=1)
 growth = kept.mean(axis=1).var() / (noises.var() / STATES)
-print(f"the variance grows {growth:.0f}-fold")
-assert abs(np.log(growth / 7)) < 4 * np.sqrt(2 / REPEATS) + 0.2
+holds = np.diff(np.flatnonzero(moved))
+predicted = holds @ holds / holds.sum()
+print(f"the variance grows {growth:.0f}-fold; E[k^2] / E[k] = {predicted:.1f}")
+assert abs(np.log(growth / predicted)) < 4 * np.sqrt(2 / REPEATS)
 
 # %% [markdown]
 # ## References
