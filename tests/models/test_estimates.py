@@ -21,6 +21,19 @@ def test_basket_sensitivities_match_quadrature(payoff, value, slopes):
         assert_agrees(found[name], slope, rtol=0.005)
 
 
+@pytest.mark.parametrize(
+    ("parameters", "truth", "error"),
+    [
+        ({"defaults": 61}, 1.71895e-3, 1.9e-5),
+        pytest.param({"defaults": 100}, 6.29475e-6, 2.3e-8, marks=pytest.mark.slow),
+        pytest.param({"steps": 100}, 6.52012e-6, 1.3e-7, marks=pytest.mark.slow),
+    ],
+)
+def test_firms_match_the_conditional_binomial(parameters, truth, error):
+    estimate = rk.probability(Firms(**parameters), below=1, method="splitting", rng=5, rtol=0.05)
+    assert_agrees(estimate, truth, error, rtol=0.05)
+
+
 def test_sensitivities_of_a_large_basket_are_refused():
     with pytest.raises(ValueError, match="at most 40 assets"):
         rk.sensitivities(Basket(np.ones(41), 1, 0.2), below=20)

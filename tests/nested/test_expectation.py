@@ -1,6 +1,8 @@
 import json
 import math
+import multiprocessing
 import pickle
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -45,6 +47,15 @@ def test_the_papers_examples_and_their_probabilities():
     assert_agrees(two, 52.2706721, rtol=5e-4)
     assert_agrees(one.diagnostics["probability"], 5.59458745e-5, rtol=0.1)
     assert_agrees(two.diagnostics["probability"], 1.4370267e-3, rtol=0.1)
+
+
+def test_the_papers_levels_are_not_all_a_tenth():
+    levels = price(np.array([[0], [-1.6], [-2.5], [-3.2]]))
+    estimate = rk.probability(ONE_ASSET, below=30, method="pop", levels=levels, rng=2, rtol=0.01)
+    assert_agrees(estimate, 5.59458745e-5, rtol=0.01)
+    # No level's relative error can exceed that of the product.
+    expected = [0.5, 0.109598583, 0.113316525, 0.110656195, 0.0814186955]
+    np.testing.assert_allclose(estimate.diagnostics["level_probabilities"], expected, rtol=0.04)
 
 
 @pytest.mark.parametrize(
@@ -240,9 +251,15 @@ def test_a_deadline_ends_the_run(method):
     assert any("max_seconds" in text for text in estimate.warnings)
 
 
-@pytest.mark.parametrize("method", ["regression", "crude"])
-def test_workers_do_not_change_the_bits(method):
-    one, two = (put_2d(59, rng=23, rtol=0.04, method=method, workers=n) for n in (1, 3))
+def test_workers_do_not_change_the_bits():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+        for method in ("regression", "crude"):
+            runs = [
+                put_1d(72, rng=23, rtol=0.03, method=method, workers=workers)
+                for workers in (1, 2, processes)
+            ]
+            assert len({(run.value, run.stderr, run.evaluations) for run in runs}) == 1
+    one, two = (put_2d(59, rng=23, rtol=0.01, kernel="NR", workers=n) for n in (1, 3))
     assert (one.value, one.stderr, one.evaluations) == (two.value, two.stderr, two.evaluations)
 
 
