@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     """Row i defaults with probability Phi(state @ slopes[:, i]); the state is (Z, sqrt(W))."""
 
     size: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]  # Hides tuple.count, which nobody needs.
     slopes: np.ndarray
 
 
@@ -58,7 +58,8 @@ class Copula:
         size, self.pd, loadings = table[:, 0].copy(), table[:, 1].copy(), table[:, 2:]
         self.singles = int(np.sum(count == 1))
         self.highest = math.fsum(size * count)
-        self.smallest, self.largest = (size.min(), size.max()) if len(size) else (0.0, 0.0)
+        self.smallest: float = size.min() if len(size) else 0.0
+        self.largest: float = size.max(initial=0.0)
         slopes = np.vstack([-loadings.T, _cut(self.pd, dof)])
         slopes /= np.sqrt(1 - np.square(loadings).sum(axis=1))
         self.rows = Rows(size, count, np.ascontiguousarray(slopes))

@@ -95,9 +95,8 @@ def risk(
                 estimate = run.estimate(doubted, method=name, diagnostics=diagnostics)
                 var[level] = replace(estimate, converged=False)
             if level in found:
-                parts = found[level].shares(
-                    *ledger.groups.shape[::-1], es_figure.value - model.certain
-                )
+                groups, rows = ledger.groups.shape
+                parts = found[level].shares(rows, groups, es_figure.value - model.certain)
                 names[level], sectors[level] = ledger.tables(*parts)
                 scenario = found[level].scenario()
                 means, errors = np.reshape(list(scenario.values()), (-1, 2)).T
@@ -109,8 +108,9 @@ def risk(
 
 
 def _tail_probabilities(levels: float | Iterable[float]) -> dict[float, float]:
-    given = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
-    given = [levels] if isinstance(levels, np.ndarray) and not levels.ndim else given
+    given: Iterable[object] = [levels]
+    if isinstance(levels, Iterable) and not isinstance(levels, str) and getattr(levels, "ndim", 1):
+        given = levels
     clean = sorted({checks.number("each of levels", level) for level in given})
     if not 1 <= len(clean) <= MAX_LEVELS:
         raise ValueError(f"levels must hold 1 to {MAX_LEVELS} confidence levels, not {len(clean)}")

@@ -59,7 +59,8 @@ class Normals:
         owned = softmax(self.log_parts(u), axis=1) * weights[:, None]
         mass = owned.sum(axis=0)
         effective = mass**2 / np.maximum(np.square(owned).sum(axis=0), 1e-200)
-        centres, shapes, dim = self.centres.copy(), {}, u.shape[1]
+        centres, dim = self.centres.copy(), u.shape[1]
+        shapes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for k in np.argsort(-mass, kind="stable"):
             if effective[k] < 8:
                 continue
@@ -198,7 +199,9 @@ def _blend(peaks: Peaks, fitted: Normals, combinations: Combinations | None) -> 
         np.tile(hedged / hedged.sum() / 2, 2),
         scale=math.sqrt(1 + peaks.points.shape[1] ** -0.5),
     )
-    close = [fitted] if combinations is None else [fitted, combinations]
+    close: list[Normals | Combinations] = (
+        [fitted] if combinations is None else [fitted, combinations]
+    )
     laws = [((1 - _DEFENSIVE) / len(close), law) for law in close]
     return Mixture((*laws, (_DEFENSIVE, wide)), ways=len(peaks.points))
 

@@ -95,7 +95,7 @@ class PdLgdModel:
         cut = special.ndtri(pool.pd) - pool.pd_loading * p_factor
         cut = np.clip(cut / math.sqrt(1 - pool.pd_loading**2), -36, 36)
         # The grid reaches well past the score at which even a pool in full default loses enough.
-        needed = self._scores[min(np.searchsorted(self._lgds, loss / pool.obligors), 2200)]
+        needed = self._scores[np.searchsorted(self._lgds[:-1], loss / pool.obligors)]
         depth = min(max(needed, 0) / self._spread, 30)
         step = min(self._step, 1.5 / (1 + depth))
         offsets = np.arange(-8, 14 + depth, step)

@@ -28,7 +28,11 @@ def test_tables_3_1_and_3_3(row):
     measure = tail_mean if row["mean"] else tail_probability
     estimate = measure(ten_groups(row["obligors"]), row["x"], row["dof"], rng=1)
     assert_agrees(estimate, row["value"], row["stderr"])
-    assert cv_with_pilots(estimate) < row.get("published_cv", 2)
+    if row["mean"]:  # Table 3.3 prints the spread of runs of 10,000 samples, after any pilot.
+        per_sample = estimate.stderr * math.sqrt(estimate.diagnostics["samples"])
+        assert per_sample < 100 * row["published_sd"]
+    else:
+        assert cv_with_pilots(estimate) < row.get("published_cv", 2)
 
 
 @rows("homogeneous")
