@@ -109,7 +109,8 @@ def risk(
 
 def _tail_probabilities(levels: float | Iterable[float]) -> dict[float, float]:
     given: Iterable[object] = [levels]
-    if isinstance(levels, Iterable) and not isinstance(levels, str) and getattr(levels, "ndim", 1):
+    single = isinstance(levels, str) or getattr(levels, "ndim", 1) == 0
+    if isinstance(levels, Iterable) and not single:
         given = levels
     clean = sorted({checks.number("each of levels", level) for level in given})
     if not 1 <= len(clean) <= MAX_LEVELS:
