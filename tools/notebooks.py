@@ -36,7 +36,6 @@ def execute(script: Path) -> NotebookNode:
         kernel_name=KERNELSPEC["name"],
         kernel_manager_class=OwnKernel,
         record_timing=False,
-        store_widget_state=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(script.parent)}},
     ).execute()

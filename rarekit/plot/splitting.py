@@ -44,13 +44,14 @@ def levels(estimate: Estimate, ax: Axes | None = None) -> Axes:
         ("level_probabilities", "share passing the level", "o", "splitting"),
     ):
         ax.plot(found["levels"], found[key], marker=marker, ms=4, color=colour(method), label=label)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.yaxis.set_major_locator(MaxNLocator(5))
     ax.set(
         xlabel="level sought",
         ylabel="share or correlation",
         ylim=(min(0, *found["rho"], 0) - 0.03, 1.05),
     )
-    ax.legend()
+    ax.legend(loc="center", bbox_to_anchor=(0.55, 0.62))
     return ax
 
 
