@@ -13,7 +13,7 @@ NBVAL := --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg --nbv
 
 .DEFAULT_GOAL := help
 .PHONY: help install report test test-slow test-lowest lint lab notebook notebooks book bench \
-	coverage-study reliability
+	coverage-study coverage-peer reliability
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s%s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -73,6 +73,9 @@ bench: $(READY)-bench ## Speed beside the peers
 
 coverage-study: $(READY) ## How often the 95% intervals hold the true answer
 	$(BIN)/python -m studies.coverage $(ARGS)
+
+coverage-peer: $(READY)-bench ## The same count for OpenTURNS, on the problems that it can take
+	$(BIN)/python -m studies.peer $(ARGS)
 
 reliability: $(READY) ## Default settings on the reliability problems in FILE=problems.json
 	$(BIN)/python -m studies.reliability $(FILE) $(ARGS)

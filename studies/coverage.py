@@ -15,12 +15,14 @@ import time
 import warnings
 import zlib
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import rarekit as rk
+from rarekit.core.options import usable_cores
 from studies import cases
 
 LOWEST, HIGHEST = 0.92, 0.985
@@ -96,10 +98,11 @@ def table_row(name, rtol, summary):
 
 
 def _study(job):
-    subject, index, loose, seeds, out, fresh = job
+    subject, index, loose, seeds, args = job
     case = load([subject])[subject][index]
+    case, fresh = replace(case, loose=args.rtol or case.loose), args.fresh
     slug = re.sub(r"\W+", "-", case.name).strip("-")
-    path = out / f"{subject}-{slug}-{'loose' if loose else 'default'}.jsonl"
+    path = args.out / f"{subject}-{slug}-{(args.rtol or 'loose') if loose else 'default'}.jsonl"
     # The piece after the last newline is empty, or a record cut short.
     lines = path.read_text().split("\n")[:-1] if path.exists() and not fresh else []
     path.write_text("".join(line + "\n" for line in lines))
@@ -118,13 +121,14 @@ def main():
     parser.add_argument("--only", nargs="+", default=(), metavar="SUBJECT")
     parser.add_argument("--match", default="", help="a regular expression for case names")
     parser.add_argument("--seeds", nargs=2, type=int, default=(400, 100), metavar="N")
+    parser.add_argument("--rtol", type=float, help="in place of each case's loose precision")
     parser.add_argument("--out", type=Path, default=Path("out/coverage"))
-    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--processes", type=int, default=usable_cores())
     parser.add_argument("--fresh", action="store_true", help="discard these cases' earlier runs")
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     jobs = [
-        (subject, index, loose, seeds, args.out, args.fresh)
+        (subject, index, loose, seeds, args)
         for subject, listed in load(args.only).items()
         for index, case in enumerate(listed)
         for loose, seeds in zip((True, False), args.seeds)

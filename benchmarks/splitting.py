@@ -1,0 +1,105 @@
+"""`rk.probability` beside OpenTURNS, and its cost in evaluations. Pilots always count."""
+
+import numpy as np
+from scipy import stats
+
+import rarekit as rk
+from benchmarks import numpy_models, peer
+from benchmarks.harness import main, row, timed
+
+# Independent answers, from conditional and importance samplers that share no code with rarekit.
+HEDGING_TRUTH, FIRMS_TRUTH = 3.132e-6, 5.044e-6
+DEPTH = stats.norm.isf(1e-9)
+
+
+def linear(dim, sides=1):
+    """A score that exceeds DEPTH with probability `sides` in a billion."""
+    direction = np.random.default_rng(dim).standard_normal(dim)
+    direction /= np.linalg.norm(direction)
+    return (lambda x: x @ direction) if sides == 1 else (lambda x: np.abs(x @ direction))
+
+
+class Runs:
+    """Repeated runs of `run(seed)`, which returns an Estimate or a tuple led by its value."""
+
+    def __init__(self, run, truth, repeats, warm=True):
+        if warm:
+            run(repeats)
+        self.results, seconds = zip(*(timed(lambda s=s: run(s)) for s in range(repeats)))
+        values = np.array([r[0] if isinstance(r, tuple) else r.value for r in self.results])
+        self.squared_error = np.mean((values / truth - 1) ** 2)
+        self.seconds = np.mean(seconds)
+        self.merit = self.squared_error * self.seconds
+
+    @property
+    def evaluations(self):
+        return np.mean([result.evaluations for result in self.results])
+
+    def __str__(self):
+        error, runs = self.squared_error**0.5, len(self.results)
+        return f"{100 * error:.2g}% in {self.seconds:.2g} s ({runs} runs)"
+
+
+def ours(problem, truth, repeats, **options):
+    return Runs(lambda s: rk.probability(problem, rng=s, workers=1, **options), truth, repeats)
+
+
+def theirs(method, score, dim, truth, repeats, **event):
+    return Runs(lambda s: method(score, dim, s, **event), truth, repeats, warm=False)
+
+
+def compare(what, runs, rival, target=None):
+    row(what, rival.merit / runs.merit, target, detail=f"{runs} against {rival}")
+
+
+def effort(what, runs, target=None):
+    methods = ", ".join(sorted({result.method for result in runs.results}))
+    detail = f"{runs.evaluations:,.0f} evaluations a run; {methods}"
+    row(what, runs.squared_error * runs.evaluations, at_most=target, detail=detail)
+
+
+def hedging(repeats):
+    model, plain = rk.models.Hedging(), rk.Problem(numpy_models.hedging, 50)
+    asked = {"truth": HEDGING_TRUTH, "repeats": repeats, "below": -2.4}
+    subset = theirs(peer.subset_sampling, numpy_models.hedging, 50, **asked)
+    tight = ours(model, rtol=0.005, **asked)
+    compare("Hedging, built in: merit over subset sampling", ours(model, **asked), subset, 30)
+    compare("the same at `rtol=0.005`", tight, subset, 1000)
+    compare("the same by splitting alone", ours(model, method="splitting", **asked), subset, 30)
+    compare("Hedging, both given one NumPy score", ours(plain, **asked), subset, 5)
+    effort("Hedging: work per unit of variance at `rtol=0.005`", tight, 200)
+    alone = ours(model, method="splitting", rtol=0.05, **asked | {"repeats": 4 * repeats})
+    effort("the same by splitting alone, `rtol=0.05`", alone, 2190)
+
+
+def linear_events(repeats):
+    asked = {"truth": 1e-9, "repeats": repeats, "above": DEPTH}
+    subset = theirs(peer.subset_sampling, linear(100), 100, **asked)
+    problem = rk.Problem(linear(100), 100)
+    compare("Linear, 100 inputs: merit over subset sampling", ours(problem, **asked), subset, 50)
+    entropy = theirs(peer.cross_entropy, linear(200), 200, **asked)
+    one = ours(rk.Problem(linear(200), 200), rtol=0.005, **asked)
+    two = ours(rk.Problem(linear(200, 2), 200), rtol=0.005, **asked | {"truth": 2e-9})
+    compare("Linear, 200 inputs, `rtol=0.005`: merit over cross-entropy", one, entropy, 20)
+    effort("Linear, 200 inputs: work per unit of variance", one, 100)
+    effort("the same, two-sided", two, 100)
+
+
+def firms(repeats):
+    model, asked = rk.models.Firms(), {"truth": FIRMS_TRUTH, "below": 1}
+    subset = theirs(peer.subset_sampling, numpy_models.firms, model.dim, repeats=repeats, **asked)
+    loose = ours(model, rtol=0.05, repeats=2 * repeats, **asked)
+    compare("Firms to 5%: merit over subset sampling", loose, subset, 20)
+    effort("Firms: work per unit of variance", ours(model, repeats=2 * repeats, **asked), 400)
+    alone = ours(model, method="splitting", rtol=0.1, repeats=3 * repeats, **asked)
+    effort("the same by splitting alone, `rtol=0.1`", alone, 1270)
+
+
+def benchmark(quick):
+    hedging(6 if quick else 80)
+    linear_events(4 if quick else 40)
+    firms(1 if quick else 8)
+
+
+if __name__ == "__main__":
+    main("Any model", benchmark)

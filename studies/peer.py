@@ -1,0 +1,43 @@
+"""The coverage study's count for OpenTURNS' subset sampling, on each plain probability."""
+
+import argparse
+from functools import partial
+
+import numpy as np
+
+import rarekit as rk
+from benchmarks.peer import subset_sampling
+from studies.cases.splitting import CASES
+from studies.coverage import summarise
+
+
+def score_of_normals(problem, z):
+    return problem._evaluate(np.ascontiguousarray(z.T))
+
+
+def observe(case, seed):
+    problem = case.run.args[0]
+    score = partial(score_of_normals, problem)
+    found = subset_sampling(score, problem.dim, seed, **case.run.keywords)
+    return dict(zip(("value", "stderr", "low", "high"), found), warned=False)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=200)
+    seeds = parser.parse_args().seeds
+    print("| problem | runs | covered | bias | claimed / true error | worst miss |")
+    print("|---|---:|---:|---:|---:|---:|")
+    for case in CASES:
+        if case.run.func is rk.probability and "method" not in case.run.keywords:
+            s = summarise(case, [observe(case, seed) for seed in range(seeds)])
+            print(
+                f"| {case.name} | {seeds} | {s['coverage']:.1%} "
+                f"| {s['bias']:+.0%} ± {s['bias_stderr']:.0%} "
+                f"| {s['ratio']:.2f} | {s['worst']:,.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
