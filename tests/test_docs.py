@@ -114,6 +114,12 @@ def test_run_files_shown_are_valid(page, users_files_exist, tmp_path):
             assert plan.make_plan(str(tmp_path / "run.yaml"), {}, {}, None).jobs
 
 
+def test_the_api_page_lists_every_public_name():
+    listed = set(re.findall(r"`(?:rk\.)?(\w+)`", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    for name in rk.__all__:
+        assert {name, *getattr(getattr(rk, name), "__all__", ())} <= listed
+
+
 @each_page
 def test_make_targets_and_modules_exist(page):
     targets = re.findall(r"(?m)^([a-z-]+):", (ROOT / "Makefile").read_text())
