@@ -126,14 +126,14 @@ class Basket(Model):
 @kernel
 def _value(holdings: np.ndarray, factor: np.ndarray, z: np.ndarray) -> np.ndarray:
     n = z.shape[1]
-    out, growth = np.zeros(n), np.empty(n)
+    out, growth = np.zeros(n), np.zeros(n)
     for asset in range(len(holdings)):
-        growth[:] = 0.0
-        for other in range(asset + 1):
+        for other in range(asset):
             loading, normals = factor[asset, other], z[other]
             for lane in range(n):
                 growth[lane] += loading * normals[lane]
-        holding = holdings[asset]
+        holding, loading, normals = holdings[asset], factor[asset, asset], z[asset]
         for lane in range(n):
-            out[lane] += holding * exp(growth[lane])
+            out[lane] += holding * exp(growth[lane] + loading * normals[lane])
+            growth[lane] = 0.0
     return out
