@@ -167,6 +167,7 @@ page.facts(
 if len(chance.diagnostics.get("levels", ())) > 1:
     ax = rk.plot.levels(chance, ax=plt.subplots(figsize=(7.2, 2.9))[1])
     ax.set_xlabel(page.label(f"level of the {score}"))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)
     page.figure(
         ax,
         "The levels on the way to the event. Few accepted moves, or few points passing a level, "
