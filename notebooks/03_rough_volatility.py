@@ -100,7 +100,8 @@ print(f"{pop} from {pop.evaluations:,} evaluations")
 assert abs(pop.value - TRUTH) < 4 * math.hypot(pop.stderr, TRUTH_ERROR)
 
 # %% [markdown]
-# That works, and it shows what a crash looks like. Expect high volatility rather than mere bad luck.
+# That works, and it shows what a crash looks like. Expect high volatility rather than mere bad
+# luck.
 
 # %%
 crashes = rk.scenarios(model, below=1, size=100, rtol=0.1, rng=rng)
@@ -142,11 +143,12 @@ plt.show()
 # log variance $(1-\rho^2)V$ and mean $S_0 \exp(\rho I - \frac12\rho^2 V)$. The put's conditional
 # value $g(Z)$ is Black's formula, and the price is $\mathbb{E}[g(Z)]$. Every path now pays.
 #
-# **Shifting.** Most paths pay almost nothing, so we draw $Z$ from $\mathbb{Q} = N(\theta, \mathrm{Id})$ and
-# weight it by the ratio of densities, $w = \exp(-\theta \cdot Z + |\theta|^2/2)$. Sampling from the
-# density proportional to $g\varphi$ would make $wg$ constant. We match its mean,
-# $\theta = \mathbb{E}[Z g] / \mathbb{E}[g]$, which weighted samples can estimate. Each strike's
-# $\theta$ is a good enough sampler to find the next one's.
+# **Shifting.** Most paths pay almost nothing, so we draw $Z$ from
+# $\mathbb{Q} = N(\theta, \mathrm{Id})$ and weight it by the ratio of densities,
+# $w = \exp(-\theta \cdot Z + |\theta|^2/2)$. Sampling from the density proportional to $g\varphi$
+# would make $wg$ constant. We match its mean, $\theta = \mathbb{E}[Z g] / \mathbb{E}[g]$, which
+# weighted samples can estimate. Each strike's $\theta$ is a good enough sampler to find the next
+# one's.
 
 # %%
 h = 1 / STEPS
@@ -235,8 +237,8 @@ for method, cost in costs.items():
     print(f"{method:26} {float(f'{cost:.1g}'):>11,.0f}")
 
 # %% [markdown]
-# Splitting gains a factor of several hundred knowing nothing, and the structure gains about as much
-# again.
+# Splitting gains a factor of roughly a thousand knowing nothing, and the structure gains about as
+# much again.
 #
 # ## 5. The slope of the wing: Table 3.3.1
 #
@@ -311,7 +313,7 @@ assert chord[-1, 0] < PAPER[-0.3][0] / 2
 # chord, which is a useful description of the smile near those strikes and not a critical moment.
 #
 # A failure of the sampling is easier to see. With too small a budget to find $\theta$, the paths
-# that matter are never drawn.
+# that matter are seldom or never drawn.
 
 # %%
 with warnings.catch_warnings():
@@ -362,5 +364,6 @@ assert abs(row @ row - c_squared / (2 * hurst)) < 1e-3
 # ## References
 #
 # - A. Agarwal, S. De Marco, E. Gobet and G. Liu (2017), *Rare event simulation related to financial
-#   risks: efficient estimation and sensitivity analysis*, hal-01219616, section 3.3. It is our source
-#   for the model, for Mandelbrot and van Ness's integral and for the moment formula of Lee (2004).
+#   risks: efficient estimation and sensitivity analysis*, hal-01219616, section 3.3. It is our
+#   source for the model, for Mandelbrot and van Ness's integral and for the moment formula of Lee
+#   (2004).

@@ -236,7 +236,7 @@ for put in (False, True):
 # run `rk.probability` twice, at $\sigma_0 \pm 0.01$, and difference the logarithms.
 
 # %%
-strikes, up, down = [120, 100, 70, 45], bumped("vol[0]", 0.01), bumped("vol[0]", -0.01)
+strikes, up, down = [120, 80, 45], bumped("vol[0]", 0.01), bumped("vol[0]", -0.01)
 chances, costs = [exact(basket, strike) for strike in strikes], []
 for strike, p in zip(strikes, chances):
     answer, one, two = exact_slope("vol[0]", strike), [], []

@@ -288,7 +288,7 @@ for budget in budgets:
 for budget in budgets[:4]:
     values = [excess(COLLATERAL, x, fitted(x, inner(x, rng))) for x in chains(budget, REPEATS).T]
     curves["direct"].append((budget, *relative_error(np.mean(values, axis=1))))
-batches = [[one_share(rtol=rtol, rng=rng) for _ in range(REPEATS // 4)] for rtol in (0.025, 0.01)]
+batches = [[one_share(rtol=rtol, rng=rng) for _ in range(REPEATS // 5)] for rtol in (0.025, 0.01)]
 for runs in batches:
     spent = np.mean([run.diagnostics["inner_draws"] for run in runs])
     curves["regression"].append((spent, *relative_error([run.value for run in runs])))
