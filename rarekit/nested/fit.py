@@ -1,7 +1,7 @@
 """The fitted inner expectation, on the basis that best predicts chains left out of the fit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from operator import itemgetter
@@ -209,8 +209,8 @@ def _choose(
         ]
     halves = [design.take(np.flatnonzero(design.half == side)) for side in (True, False)]
     makers = makers or [partial(_view, False, False)]
-    smallest = next(regressors.bases[0]._ladder(count, points))
-    best = math.inf, makers[0], smallest
+    sizes: Iterator[Basis] = regressors.bases[0]._ladder(count, points)
+    best = math.inf, makers[0], next(sizes)
     if not regressors.can_grow or not all(len(half.means) for half in halves):
         return best[1:]
     for maker in makers:

@@ -154,7 +154,8 @@ def _draw_regression(
     stream: Stream,
     size: int,
 ) -> Tally:
-    block, design, draws = Block(walker, stream, size), [], 0
+    block, draws = Block(walker, stream, size), 0
+    design: list[Design] = []
     values = np.zeros((2, block.count))
     if not block.count:
         return block.tally(values, 0, design=design)

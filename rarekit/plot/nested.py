@@ -27,7 +27,8 @@ def inner_fit(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
         error = np.linalg.norm(shares * (means - shares @ means))
         points.append((shares @ sample.scores[rows], shares @ means, 2 * error))
     label = "inner draws: mean ± 2 errors"
-    ax.errorbar(*np.transpose(points), fmt="o", ms=4, lw=1, color=colour("crude"), label=label)
+    scores, centres, bars = np.transpose(points)
+    ax.errorbar(scores, centres, bars, fmt="o", ms=4, lw=1, color=colour("crude"), label=label)
     ax.set(xlabel="score", ylabel="E[R | x]")
     ax.legend()
     return ax
