@@ -28,16 +28,21 @@ def per_path(function, batch, paths):
     return 1e9 * harness.cpu_seconds(repeat) / (calls * batch)
 
 
-def compare(model, baseline, target, numbers):
+def compare(model, baseline, target, rounds):
     stream, generator = Stream(1), np.random.default_rng(1)
-    paths, batch = numbers // model.dim, lanes_for(model.dim)
-    normals = per_path(lambda n: stream.normal((model.dim, n)), batch, paths)
-    ours = per_path(lambda n: model._evaluate(stream.normal((model.dim, n))), batch, paths)
+    paths, batch = 4 * 10**6 // model.dim, lanes_for(model.dim)
+    timers = [
+        (lambda n: stream.normal((model.dim, n)), batch, paths),
+        (lambda n: model._evaluate(stream.normal((model.dim, n))), batch, paths),
+        *(
+            (lambda n: baseline(generator.standard_normal((n, model.dim))), size, paths // 4)
+            for size in (batch // 4, batch, min(8 * batch, 2**21 // model.dim))
+        ),
+    ]
+    # Taking turns, all see the same changes in the machine's load.
+    times = np.min([[per_path(*timer) for timer in timers] for _ in range(rounds)], axis=0)
     # NumPy gets whichever batch size suits it best.
-    theirs = min(
-        per_path(lambda n: baseline(generator.standard_normal((n, model.dim))), size, paths // 4)
-        for size in (batch // 4, batch, min(8 * batch, 2**21 // model.dim))
-    )
+    normals, ours, theirs = times[0], times[1], times[2:].min()
     name, detail = type(model).__name__, f"{ours:,.0f} ns a path against {theirs:,.0f}"
     harness.row(f"{name}: speed over NumPy, normals included", theirs / ours, target, detail=detail)
     harness.row(f"{name}: cost over its normals", ours / normals, detail=f"{normals:,.0f} ns")
@@ -45,7 +50,7 @@ def compare(model, baseline, target, numbers):
 
 def benchmark(quick):
     for kind, baseline, target in MODELS:
-        compare(kind(), baseline, target, 2 * 10**6 if quick else 4 * 10**7)
+        compare(kind(), baseline, target, 1 if quick else 10)
     model, options = rk.models.FractionalSABR(), {"rng": 1, "rtol": 0.05 if quick else 0.01}
     costs = []
     for price in (
