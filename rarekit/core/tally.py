@@ -62,7 +62,7 @@ class Tally:
         count = terms.shape[1]
         log_scale, top = np.zeros(len(terms)), np.empty((len(terms), TOP))
         if log_weights is not None:
-            logs = np.require(np.reshape(log_weights, (count, -1)).T, float, "CW")
+            logs = np.require(np.reshape(log_weights, (count, -1)).T, float, ["C", "W"])
             log_scale[:] = [weigh(row, logs[i % len(logs)]) for i, row in enumerate(terms)]
         largest, means, absolute, hits, negatives = np.array(list(map(centre, terms, top))).T
         if np.isnan(largest).any():

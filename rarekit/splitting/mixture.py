@@ -32,7 +32,8 @@ class Mixture:
 
     @cached_property
     def _roots(self) -> np.ndarray:
-        return np.ascontiguousarray(self.axes * np.sqrt(self.variances)[:, None, :])
+        """Symmetric roots, which do not depend on the signs that LAPACK gave the axes."""
+        return (self.axes * np.sqrt(self.variances)[:, None, :]) @ self.axes.transpose(0, 2, 1)
 
     @cached_property
     def _coefficients(self) -> np.ndarray:

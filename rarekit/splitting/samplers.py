@@ -51,7 +51,8 @@ class Crude:
         self.block = 4 * lanes_for(problem.dim)
 
     def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
-        passing, lanes = np.zeros(np.shape(self.edges), int), lanes_for(self.problem.dim)
+        passing = np.zeros(0 if self.edges is None else len(self.edges), int)
+        lanes = lanes_for(self.problem.dim)
         for first in range(0, size, lanes):
             z = stream.normal((self.problem.dim, min(lanes, size - first)))
             heights = self.problem._heights(z, self.event.sign)

@@ -47,7 +47,9 @@ def find_directions(
             for i in chosen[np.argsort(-gain)]
         ]
         found = (found if confirmed else []) + extra
-    return np.linalg.qr(np.column_stack(found[:_MOST_DIRECTIONS]))[0]
+    basis = np.linalg.qr(np.column_stack(found[:_MOST_DIRECTIONS]))[0]
+    # Eigenvectors' signs vary with the processor; a seeded result should not.
+    return basis * np.sign(basis[np.abs(basis).argmax(axis=0), np.arange(basis.shape[1])])
 
 
 def _leading(confirmed: np.ndarray) -> int:
