@@ -51,7 +51,7 @@ def levels(estimate: Estimate, ax: Axes | None = None) -> Axes:
         ylabel="share or correlation",
         ylim=(min(0, *found["rho"], 0) - 0.03, 1.05),
     )
-    ax.legend(loc="center", bbox_to_anchor=(0.55, 0.62))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)
     return ax
 
 
