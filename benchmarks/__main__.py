@@ -4,7 +4,10 @@ import argparse
 import subprocess
 import sys
 
-SUBJECTS = ["splitting", "scaling", "models", "nested", "credit", "diffusion", "levy", "tails", "market", "cluster"]
+SUBJECTS = [
+    *("splitting", "scaling", "cluster", "models", "nested"),
+    *("credit", "diffusion", "levy", "tails", "market"),
+]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("subjects", nargs="*", metavar="SUBJECT", help=", ".join(SUBJECTS))

@@ -3,7 +3,6 @@
 import argparse
 import time
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 
@@ -18,13 +17,6 @@ def timed(function):
     start = time.process_time()
     result = function()
     return result, time.process_time() - start
-
-
-def merit(run, truth, repeats):
-    """Relative mean squared error times CPU seconds of `run(seed)`; lower is better."""
-    run(repeats)
-    values, seconds = zip(*(timed(lambda seed=seed: float(run(seed))) for seed in range(repeats)))
-    return float(np.mean((np.array(values) / truth - 1) ** 2) * np.mean(seconds))
 
 
 def row(what, figure, at_least=None, at_most=None, detail=""):
