@@ -423,7 +423,7 @@ assert abs(ratio - found.value) < 4 * np.hypot(error, found.stderr)
 #
 # - Scott (2015), *Extensions of the Cross-Entropy Method with Applications to Diffusion Processes
 #   and Portfolio Losses*, University of Western Ontario, chapters 1 and 3. The
-#   [manual](../docs/credit.md#differences-from-the-paper) lists where we depart from it.
+#   [manual](../docs/differences.md#credit) lists where we depart from it.
 # - Glasserman and Li (2005), Importance sampling for portfolio credit risk, *Management Science*
 #   51, 1643-1656, and Chan and Kroese (2010), Efficient estimation of large portfolio loss
 #   probabilities in t-copula models, *European Journal of Operational Research* 205, 361-367, both
