@@ -176,4 +176,4 @@ def _root(correlation: Any, dim: int) -> np.ndarray:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:  # Perfectly dependent inputs.
         values, vectors = np.linalg.eigh(matrix)
-        return vectors * np.sqrt(np.maximum(values, 0))
+        return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
