@@ -208,11 +208,6 @@ class Portfolio:
         """Mean loss, which is the same under every copula."""
         return float((self.exposure * self.lgd * self.count) @ self.pd)
 
-    @property
-    def max_loss(self) -> float:
-        """The loss if every obligor that can default does."""
-        return float((self.exposure * self.lgd * self.count) @ (self.pd > 0))
-
     def basel_var(self, level: float = 0.999) -> float:
         """VaR in the single-factor formula behind the Basel rules (Vasicek 2002, Gordy 2003).
 

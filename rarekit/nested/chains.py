@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from rarekit.core import Run, Stream, Tally
-from rarekit.splitting.collecting import Shaking, gather
+from rarekit.splitting.collecting import Shaking, gather, store
 from rarekit.splitting.event import Event
 from rarekit.splitting.plan import Plan
 from rarekit.splitting.problem import Problem
@@ -104,7 +104,7 @@ class Block:
     def __init__(self, walker: Walker, stream: Stream, size: int) -> None:
         self._walker, self._stream, self._size = walker, stream, size
         found: list[tuple[np.ndarray, ...]] = []
-        self._drawn: Drawn = walker.sampler.draw(stream, size, partial(_store, found))
+        self._drawn: Drawn = walker.sampler.draw(stream, size, partial(store, found))
         z, heights, owners = (np.concatenate(part, axis=-1) for part in zip(*found))
         self.count = size // walker.draws_per_chain if len(owners) else 0
         self._log_weight, chosen = 0.0, np.zeros(0, dtype=int)
@@ -164,13 +164,3 @@ class Block:
     ) -> States:
         x = self._walker.problem._inputs(np.ascontiguousarray(z))
         return States(x, self._walker.event.sign * heights, visits, chain)
-
-
-def _store(
-    found: list[tuple[np.ndarray, ...]],
-    z: np.ndarray,
-    heights: np.ndarray,
-    hits: np.ndarray,
-    owners: np.ndarray,
-) -> None:
-    found.append((z.take(hits, axis=1), heights[hits], owners))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def exceedance_curve(
-    risk: Risk, label: str | None = None, color: str | None = None, *, ax: Axes | None = None
+    risk: Risk, *, label: str | None = None, color: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The chance of each loss or worse with its 95% band, and a dot at each VaR.
 

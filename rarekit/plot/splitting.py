@@ -11,7 +11,7 @@ from rarekit.core import Estimate
 from rarekit.plot.style import axes, colour
 
 
-def tail_curve(estimate: Estimate, ax: Axes | None = None, label: str | None = None) -> Axes:
+def tail_curve(estimate: Estimate, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """The probability of passing each threshold up to the one asked for, with a 95% band."""
     found = _diagnostics(estimate)
     curve, shade = found["tail_curve"], colour(estimate.method)
@@ -35,7 +35,7 @@ def tail_curve(estimate: Estimate, ax: Axes | None = None, label: str | None = N
     return ax
 
 
-def levels(estimate: Estimate, ax: Axes | None = None) -> Axes:
+def levels(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
     """For each level: the share of points that passed it, and the shaker's rho and acceptance."""
     found, ax = _diagnostics(estimate), axes(ax)
     for key, label, marker, method in (

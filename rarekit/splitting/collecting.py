@@ -98,7 +98,7 @@ def _gather(sampler: Sampler, keep: int, stream: Stream, samples: int) -> tuple[
         stream.check()
         size = samples // blocks + (index < samples % blocks)
         found: list[tuple[np.ndarray, ...]] = []
-        drawn = sampler.draw(stream, size, partial(_store, found))
+        drawn = sampler.draw(stream, size, partial(store, found))
         z, heights, owners = (np.concatenate(part, axis=-1) for part in zip(*found))
         counts = np.bincount(owners, minlength=size)
         tally += Tally.of(counts, drawn.log_weights, drawn.extras, drawn.evaluations)
@@ -114,13 +114,14 @@ def _gather(sampler: Sampler, keep: int, stream: Stream, samples: int) -> tuple[
     return tally, Points(points.z, points.heights, np.maximum(points.log_weights, floor))
 
 
-def _store(
+def store(
     found: list[tuple[np.ndarray, ...]],
     z: np.ndarray,
     heights: np.ndarray,
     hits: np.ndarray,
     owners: np.ndarray,
 ) -> None:
+    """A sampler's `collect`, once `found` is bound: keep the hits, their heights and owners."""
     found.append((z.take(hits, axis=1), heights[hits], owners))
 
 

@@ -159,7 +159,7 @@ if len(risks) > 1 and risks[None].es[level].value > 0:
 if es.value > 0 and len(risk.curve) > 1:
     ax = None
     for (nu, found), shade in zip(risks.items(), ("simulation", "formula")):
-        ax = rk.plot.exceedance_curve(found, copula(nu), rk.plot.colour(shade), ax=ax)
+        ax = rk.plot.exceedance_curve(found, label=copula(nu), color=rk.plot.colour(shade), ax=ax)
     ax.set_xlabel(page.label(f"Loss ({currency})" if currency else "Loss"))
     page.figure(
         ax,
