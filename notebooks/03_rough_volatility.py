@@ -243,10 +243,13 @@ for method, cost in costs.items():
 # ## 5. The slope of the wing: Table 3.3.1
 #
 # Let $k = \log(S_0/K)$, and suppose the implied variance grows like $\beta k$ as the strike $K$
-# falls. In Black's formula the put is then, up to slower factors,
+# falls. Far from the money, each $\Phi$ in Black's formula is $\varphi$ times a slowly changing
+# factor, and the two terms share one exponential. Up to such factors the put is then
 #
 # $$K\,\varphi\left(\frac{k}{\sqrt{\beta k}} - \frac{\sqrt{\beta k}}{2}\right) \propto K^{1+q},
-# \qquad q = \frac{1}{2\beta} + \frac{\beta}{8} - \frac12.$$
+# \qquad q = \frac{1}{2\beta} + \frac{\beta}{8} - \frac12,$$
+#
+# because half the square of the argument is $kq$, and $e^{-k}$ is proportional to $K$.
 #
 # The put's derivative in $K$ is $\mathbb{P}(S_1 \le K)$, which therefore behaves like $K^q$. So
 # $\mathbb{E}[S_1^{-r}]$ is finite for $r < q$ and infinite for $r > q$: this is Lee's moment

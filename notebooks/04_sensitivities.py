@@ -393,7 +393,7 @@ claims = rk.Problem(
     marginals=[stats.expon(scale=2)] * 10,
     sensitivity_weights=lambda x: {"mean": (x - 2).sum(axis=1) / 4},
 )
-found = rk.sensitivities(claims, above=80, method="splitting", rtol=0.05, rng=rng)["mean"]
+found = rk.sensitivities(claims, above=80, rtol=0.02, rng=rng)["mean"]
 total = stats.gamma(10, scale=2)
 answer = 80 / 2 * total.pdf(80) / total.sf(80)
 print(f"{found}, exact {answer:.3f}")

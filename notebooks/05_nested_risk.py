@@ -134,8 +134,11 @@ print(f"b = {b:.1f}, v = {v:.2f}; the formula gives {TRUTH + b / 100:.3f} at N =
 #
 # If $X$ were $N(\theta, 1)$, then $X$ and $X'$ would be a normal pair with equal means and
 # variances, whose law is symmetric. So the proposal's density $q$ satisfies
-# $\varphi(x - \theta)\,q(x, x') = \varphi(x' - \theta)\,q(x', x)$, and the Metropolis-Hastings
-# ratio for the target $\varphi\,1_A$ is
+# $\varphi(x - \theta)\,q(x, x') = \varphi(x' - \theta)\,q(x', x)$.
+#
+# A chain keeps the law $\varphi\,1_A$ if the flow from $x$ to $x'$ equals the flow back, as in
+# notebook 01. The *Metropolis-Hastings* rule arranges that by refusing part of the larger flow. It
+# accepts a move with a probability of 1 or the ratio of the flows, whichever is less:
 #
 # $$\frac{\varphi(x')\,q(x', x)}{\varphi(x)\,q(x, x')}\,1_A(x')
 # = \frac{\varphi(x')\,\varphi(x - \theta)}{\varphi(x)\,\varphi(x' - \theta)}\,1_A(x')

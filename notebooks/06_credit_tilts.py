@@ -17,8 +17,8 @@
 # simulation towards each in turn, and let cross-entropy say how far. Then we meet a book on which
 # the method gives a wrong answer with a small error bar, and mend it.
 #
-# You need the idea of weighting samples by a likelihood ratio. The notebook runs in about 20
-# seconds, once the library's kernels have been compiled.
+# You need importance sampling, from section 1 of [notebook 12](12_error_bars.ipynb). This notebook
+# runs in about 20 seconds, once the library's kernels have been compiled.
 
 # %%
 import json
@@ -93,9 +93,13 @@ print(f"p = {TRUTH:.3e}; plain: {np.count_nonzero(losses >= LOSS)} hits in {SAMP
 #
 # $$\mu = \mathbb{E}[Z \mid A].$$
 #
-# In any exponential family the rule is the same: match the mean of the sufficient statistic. This
-# mean is itself a rare-event problem, so the *adaptive* method aims at the top tenth of its current
-# sample, and repeats until that tenth reaches the event.
+# The same holds for any family whose density is a fixed one times $e^{\theta T - \psi(\theta)}$,
+# where $\psi$ normalises it. The derivative of $\mathbb{E}[\theta T - \psi \mid A]$ vanishes when
+# $\psi' = \mathbb{E}[T \mid A]$, and differentiating $e^\psi = \mathbb{E}\,e^{\theta T}$ shows that
+# $\psi'$ is the tilted mean of $T$. So the rule is to **match the mean** of the *statistic* $T$.
+#
+# That mean is itself a rare-event problem, so the *adaptive* method aims at the top tenth of its
+# current sample, and repeats until that tenth reaches the event.
 
 # %%
 steps, level = [0.0], 0.0
@@ -130,12 +134,14 @@ print(f"the least possible is {exact_cv(mus).min():.2f}")
 # $N\pi(Z) \ge x$ instead. That is $Z \le z^*$ for a known $z^*$, and needs no defaults simulated.
 #
 # **Twist the defaults.** Given $Z$, multiply the law of the defaults by $e^{\theta L}$ and
-# normalise. They stay independent, and a loan that loses $c$ now defaults with probability
+# normalise. That factor is a product over the loans, so they stay independent. For a loan that
+# loses $c$, the chances $\pi$ and $1 - \pi$ become proportional to $\pi e^{\theta c}$ and
+# $1 - \pi$. Its new chance of default, and the weight that undoes the change, are
 #
 # $$q = \frac{\pi e^{\theta c}}{1 + \pi(e^{\theta c} - 1)}, \qquad
 # w = e^{\psi - \theta L}, \qquad \psi = \sum_i \log\left(1 + \pi_i(e^{\theta c_i} - 1)\right).$$
 #
-# The sufficient statistic is $L$, whose mean given $A$ and $Z$ is close to the larger of $x$ and
+# The statistic is $L$, whose mean given $A$ and $Z$ is close to the larger of $x$ and
 # $N\pi(Z)$. So choose $\theta$ to lift the mean loss to $x$, and $\theta = 0$ if it is there
 # already. With equal loans, $q = \max(\pi, x/N)$. The two stages' weights multiply.
 
@@ -176,10 +182,10 @@ assert abs(library.value - TRUTH) < 4 * library.stderr
 #
 # $$\pi(Z, W) = \Phi\left(\frac{t_\nu^{-1}(\text{PD})\sqrt{W} - aZ}{\sqrt{1 - a^2}}\right).$$
 #
-# A small $W$ brings every obligor near default at once, so $W$ needs a tilt too. The laws
-# $\chi^2_\nu/\nu$ form an exponential family in $\nu$ with statistic $\log W - W$. Scott matches
-# its conditional mean, which gives a smaller number of degrees of freedom. For his base case he
-# reports a shift of $-3.01$ and $15 - 13.18 = 1.82$ degrees.
+# A small $W$ brings every obligor near default at once, so $W$ needs a tilt too. Its density is
+# proportional to $e^{\nu(\log W - W)/2}/W$, a family in $\nu$ whose statistic is $\log W - W$.
+# Scott matches that conditional mean, which gives a smaller number of degrees of freedom. For his
+# base case he reports a shift of $-3.01$ and $15 - 13.18 = 1.82$ degrees.
 
 # %%
 base_case = Portfolio(1, PD, loadings=LOADING, count=2000)
@@ -354,9 +360,13 @@ assert abs(coverage["auto"] - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 # ## 6. From probabilities to a risk report
 #
 # Value at risk (VaR) at a level $\alpha$ is the smallest $v$ with $\mathbb{P}(L \le v) \ge \alpha$.
-# Expected shortfall is $\text{ES} = \text{VaR} + \mathbb{E}[(L - \text{VaR})^+]/(1 - \alpha)$. The
-# threshold is now unknown, so `risk` climbs: each sampler locates the next, rarer, threshold. Here
-# it is on a synthetic book of 1,000 different loans, whose exact answers are known by convolution.
+# Expected shortfall (ES) is the mean loss over the worst share $1 - \alpha$ of outcomes. Each of
+# those loses VaR and an excess, and no other outcome has an excess. So, even with ties at VaR,
+#
+# $$\text{ES} = \text{VaR} + \mathbb{E}[(L - \text{VaR})^+]/(1 - \alpha).$$
+#
+# The threshold is now unknown, so `risk` climbs: each sampler locates the next, rarer, threshold.
+# Here it is on a synthetic book of 1,000 different loans, with exact answers by convolution.
 
 # %%
 book = rk.credit.read_portfolio("../papermill_runs/book_1000.csv")
@@ -366,7 +376,7 @@ for dof, name, shade, exact in (
     (5, "t(5)", "formula", 247.373),
 ):
     risk = rk.credit.risk(book, (0.99, 0.9999, 0.999999), dof, rng=1)
-    ax = rk.plot.exceedance_curve(risk, name, rk.plot.colour(shade), ax=ax)
+    ax = rk.plot.exceedance_curve(risk, label=name, color=rk.plot.colour(shade), ax=ax)
     es, error = risk.es[0.9999].value / 1e6, risk.es[0.9999].stderr / 1e6
     print(f"{name:8} 99.99% ES {es:.1f} ± {error:.1f} million; exact {exact:.1f}")
     assert abs(es - exact) < 4 * error

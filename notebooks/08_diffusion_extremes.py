@@ -19,8 +19,8 @@
 # grid does not see what happens between its steps. Following Scott (2015), we remove each obstacle
 # with a change of measure.
 #
-# You need Itô's formula, and the idea of weighting samples by a likelihood ratio. The notebook runs
-# in about 20 seconds, once the library's kernels have been compiled.
+# You need Itô's formula, and section 1 of [notebook 12](12_error_bars.ipynb) on importance
+# sampling. This notebook runs in about 20 seconds, once the library's kernels have been compiled.
 
 # %%
 import warnings

@@ -15,8 +15,9 @@
 # Following Genin (2018, chapter 3), we find a sampling law that prices them in a few thousand
 # paths, by minimising one convex function. The same idea then prices baskets and Asian options.
 #
-# You need moment generating functions, and the idea of weighting samples by a likelihood ratio.
-# The notebook runs in about 20 seconds, once the library's kernels have been compiled.
+# You need moment generating functions, and section 1 of [notebook 12](12_error_bars.ipynb) on
+# importance sampling. This notebook runs in about 20 seconds, once the library's kernels have been
+# compiled.
 
 # %%
 import warnings
@@ -578,7 +579,7 @@ day = rk.levy.price(model, Put(0.5, 1 / 365), rng=rng)
 print(f"With the default budget: {day}, CV {day.diagnostics['cv']:.0f}")
 
 # %% [markdown]
-# ## When to use it
+# ## 11. When to use it
 #
 # Use the tilt for baskets, for averages, and for prices far in the tail, in any model with a
 # cumulant function and a tilted sampler (`rk.levy.Model`). For a European option on one asset near

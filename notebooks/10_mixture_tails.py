@@ -421,7 +421,7 @@ print(rk.market.backtest(prices, levels=(0.99, 0.999), refit_every=1000, rng=SEE
 # panic; independent days with a fixed $B$ allow neither. The error bars above are honest about
 # simulation, and say nothing about this.
 #
-# ## When to use it
+# ## 9. When to use it
 #
 # Use the formulas to understand a tail: its power, the assets that matter and the shares that are
 # left. Use the sampler for numbers, and a backtest before believing them. We did not prove that the
@@ -464,4 +464,4 @@ for d in (1, 5, 200):
 # - A. Genin (2018), *Asymptotic approaches in financial risk management*, thesis, Université
 #   Sorbonne Paris Cité, chapter 4: the formulas, the tilt and the tables.
 # - P. Kupiec (1995), for the backtest.
-# - `docs/tails.md` lists where our formulas differ from the printed ones.
+# - The [manual](../docs/differences.md#tail-formulas) lists where we depart from the thesis.

@@ -355,7 +355,7 @@ for d in (2, 5, 20):
 # %% [markdown]
 # The library estimates those terms, and warns when they pass a factor of 5.
 #
-# ## When to use it
+# ## 8. When to use it
 #
 # Use the active set to learn which risks matter, the default formulas for quick curves with a few
 # risks, and the samplers for numbers. We did not derive the powers of $\log u$ in the theorems, nor
@@ -398,4 +398,4 @@ print(f"joint tail / tail of the second risk = {found.value / 1e-20:.3f}")
 # - A. Genin (2018), *Asymptotic approaches in financial risk management*, thesis, Université
 #   Sorbonne Paris Cité, chapter 5: the lemma, the theorem and the propositions.
 # - Z. I. Botev (2017), for minimax tilting of truncated normal laws.
-# - `docs/tails.md` lists where our formulas differ from the printed ones.
+# - The [manual](../docs/differences.md#tail-formulas) lists where we depart from the thesis.

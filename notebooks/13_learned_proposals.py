@@ -95,8 +95,9 @@ plt.show()
 #
 # Along a unit vector $u$ that the score ignores, the examples are still standard normal, so their
 # mean square $u^\top M u$ is 1, where $M$ is the average of $ZZ^\top$. Eigenvalues of $M$ far from
-# 1 therefore mark the directions that matter. Noise alone spreads them over
-# $(1 \pm \sqrt{d/m})^2$, the grey band below.
+# 1 therefore mark the directions that matter. Along one fixed direction, noise moves the root mean
+# square by about $1/\sqrt{m}$. The extreme direction gathers the noise of all $d$, so noise alone
+# spreads the eigenvalues over about $(1 \pm \sqrt{d/m})^2$, the grey band below.
 
 # %%
 moments, axes = np.linalg.eigh(examples.T @ examples / EXAMPLES)
