@@ -77,7 +77,7 @@ def summarise(case, records):
         "runs": runs,
         "coverage": covered / runs,
         "bias": float(relative.mean()),
-        "bias_stderr": float(relative.std() / math.sqrt(runs)),
+        "bias_stderr": math.hypot(relative.std() / math.sqrt(runs), case.truth_stderr / case.truth),
         "ratio": math.sqrt(np.mean(claimed**2)) / true_error if true_error else math.nan,
         "misses": int(missed.sum()),
         "warned_misses": int((missed & warned).sum()),

@@ -20,7 +20,10 @@ from rarekit.splitting.subspace import FEW_DIMENSIONS
 # A failed attempt to learn may add this much to the cost of the method it hoped to beat.
 _WAGER = 0.25
 # However loose the precision asked for, the search for missed regions is at least this careful.
-_LOOSEST = 0.1
+_LOOSEST, _LOOSEST_INSISTED = 0.1, 0.02
+# Past this rtol the audit is too small to vouch for a rough proposal, whose holes it often misses.
+# So a proposal must beat its rival by a factor of rtol over this.
+_WELL_AUDITED = 0.0125
 _FEWEST_CHAINS, _SMALLEST_TRIAL = 64, 2048
 _AUDITS = 3
 
@@ -46,14 +49,25 @@ class Lesson:
 
 
 class Learner:
-    """`starts` are points in the event; `rival` is the relative variance times cost to beat."""
+    """`starts` are points in the event; `rival` is the relative variance times cost to beat.
+
+    Unless told to `insist`, it gives up when learning is unlikely to pay.
+    """
 
     def __init__(
-        self, run: Run, problem: Problem, event: Event, ladder: Ladder, starts: Points, rival: float
+        self,
+        run: Run,
+        problem: Problem,
+        event: Event,
+        ladder: Ladder,
+        starts: Points,
+        rival: float,
+        insist: bool,
     ) -> None:
         self._run, self._problem, self._event, self._ladder = run, problem, event, ladder
-        self._rtol = min(run.rtol, _LOOSEST)
+        self._insist, self._rtol = insist, min(run.rtol, _LOOSEST_INSISTED if insist else _LOOSEST)
         self._starts, self._rival = starts, rival / self._rtol**2
+        self._most_draws = self._rival / (1 if insist else max(self._rtol / _WELL_AUDITED, 1))
         self._generator = run.stream().generator
         self._pool = Pool(problem, event, self._generator)
         self._lesson = Lesson()
@@ -64,9 +78,10 @@ class Learner:
         if problem.dim <= FEW_DIMENSIONS:  # No direction is chosen, so kinship does no harm.
             self._moves = min(self._moves, 12)
 
-    def learn(self, insist: bool) -> Lesson:
-        """Fit, refine and audit. Unless `insist`, give up when that is unlikely to pay."""
-        lesson, first_round = self._lesson, _FEWEST_CHAINS * self._moves + _SMALLEST_TRIAL
+    def learn(self) -> Lesson:
+        """Fit, refine and audit."""
+        lesson, insist = self._lesson, self._insist
+        first_round = _FEWEST_CHAINS * self._moves + _SMALLEST_TRIAL
         allowance = min(max(_WAGER * self._rival, 60 * first_round * insist), self._affordable)
         if allowance < 4 * _FEWEST_CHAINS or (first_round > allowance and not insist):
             lesson.objection = "learning a proposal would cost more than it could save"
@@ -78,10 +93,10 @@ class Learner:
         climbers = self._starts.resampled(self._generator, chains - len(scouts))
         self._starts = Points.joined([climbers, scouts])
         self._shake_starts()
-        drawn = self._refine(allowance, insist)
+        drawn = self._refine(allowance)
         while lesson.objection is None and not self._audit(drawn):
             lesson.sampler = self._pool.fit()
-        if lesson.objection is None and lesson.minimum > self._rival and not self._found_more():
+        if not lesson.objection and lesson.minimum > self._most_draws and not self._found_more():
             lesson.objection = "the audit found part of the event that the proposal rarely draws"
         lesson.evaluations = self._spent
         return lesson
@@ -90,7 +105,7 @@ class Learner:
     def _spent(self) -> int:
         return self._run.evaluations - self._begun
 
-    def _refine(self, allowance: float, insist: bool) -> Points:
+    def _refine(self, allowance: float) -> Points:
         """Cross-entropy rounds of growing effort, until another would not pay for itself."""
         lesson, pool, limit = self._lesson, self._pool, allowance
         while True:
@@ -104,9 +119,9 @@ class Learner:
             if lesson.cost < math.inf:
                 pool.add(points)
             # What the proposal already saves pays for further rounds.
+            promising = needed < self._most_draws or self._found_more()
             savings = 3 * allowance if self._found_more() else (self._rival / 2 - needed) / 2
-            limit = min(allowance + max(savings, 0), self._affordable)
-            promising = needed < self._rival or self._found_more()
+            limit = min(allowance + (max(savings, 0) if promising else 0), self._affordable)
             saturated = pool.size > 0.75 * pool.capacity
             if 1.3 * self._spent > limit or saturated or (promising and needed < 2 * self._spent):
                 break
@@ -116,10 +131,10 @@ class Learner:
                 self._shake_starts()
         if lesson.cost == math.inf:
             lesson.objection = "no fitted proposal gave even weights and agreed with splitting"
-        elif promising or insist:
+        elif promising or self._insist:
             lesson.sampler = pool.fit()
         else:
-            lesson.objection = "the fitted proposal costs more"
+            lesson.objection = "the fitted proposal saves too little"
         return points
 
     def _cost(self, trial: Tally) -> float:

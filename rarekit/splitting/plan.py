@@ -120,8 +120,8 @@ class Plan:
     def _learn(self, starts: Points, rival: float) -> None:
         insist = self.method == "importance" or self.ladder.obstacle is not None
         try:
-            learner = Learner(self.run, self.problem, self.event, self.ladder, starts, rival)
-            self.lesson = lesson = learner.learn(insist)
+            task = self.run, self.problem, self.event, self.ladder
+            self.lesson = lesson = Learner(*task, starts, rival, insist).learn()
         except Stopped:
             self.run.warn_budget()
             return

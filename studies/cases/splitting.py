@@ -30,6 +30,7 @@ HEDGING = rk.models.Hedging()
 
 DECEPTIVE_TRUTH = tail(4.2) + tail(5.5) - tail(4.2) * tail(5.5)
 THIN_TRUTH = integrate.quad(lambda q: stats.chi2.pdf(q, 3) * tail(3 + 2 * q), 0, 9, epsabs=0)[0]
+TEN_TRUTH = 1 - (1 - tail(4.5)) ** 10
 HEDGING_TRUTH = 3.13191e-6, "1.2e7 draws of an independent importance sampler", 6.4e-9
 
 
@@ -48,9 +49,10 @@ CASES = [
     probability("deceptive levels", DECEPTIVE, 2.7, DECEPTIVE_TRUTH),
     probability("thin and curved", THIN, 3, THIN_TRUTH, "quadrature"),
     probability("linear, 30 dimensions", LINEAR, 6, tail(6)),
-    probability("ten regions", WORST_OF_TEN, 4.5, 1 - (1 - tail(4.5)) ** 10),
+    probability("ten regions", WORST_OF_TEN, 4.5, TEN_TRUTH),
     probability("sum of exponentials", CLAIMS, 25, stats.gamma.sf(25, 5)),
     probability("splitting alone, thin", THIN, 3, THIN_TRUTH, "quadrature", method="splitting"),
+    probability("importance alone, ten regions", WORST_OF_TEN, 4.5, TEN_TRUTH, method="importance"),
     probability("POP", SUM, 4, tail(4), method="pop"),
     probability("IPS", SUM, 4, tail(4), method="ips"),
     probability("crude", NORMAL, 2.5, tail(2.5), method="crude"),

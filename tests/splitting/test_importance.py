@@ -12,7 +12,9 @@ from studies.cases.splitting import (
     DECEPTIVE_TRUTH,
     HEDGING,
     HEDGING_TRUTH,
+    TEN_TRUTH,
     TWO_SIDED,
+    WORST_OF_TEN,
     deceptive,
     tail,
 )
@@ -110,6 +112,16 @@ def test_without_witnesses_the_splitting_check_still_catches_it(one_sided_fits, 
     estimate = rk.probability(TWO_SIDED, above=5, rng=0, rtol=0.008)
     assert_agrees(estimate, 2 * tail(5))
     assert "fell short" in estimate.diagnostics["choice"]
+
+
+@pytest.mark.parametrize("method", ["auto", "importance"])
+@pytest.mark.parametrize("seed", [136, 237, 586])
+def test_a_loose_run_does_not_rest_on_a_rough_proposal(method, seed):
+    # With these seeds the first fit leaves out regions, and a small audit does not notice.
+    rng = np.random.default_rng([77, seed])
+    estimate = rk.probability(WORST_OF_TEN, above=4.5, method=method, rtol=0.1, rng=rng)
+    assert abs(estimate.value - TEN_TRUTH) < 3.5 * estimate.stderr
+    assert estimate.rel_error <= 0.1
 
 
 def test_a_model_that_fails_only_on_absurd_inputs_still_works():
