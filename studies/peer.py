@@ -16,9 +16,15 @@ def score_of_normals(problem, z):
 
 
 def observe(case, seed):
+    """One run as a record, or None if OpenTURNS gives no answer."""
     problem = case.run.args[0]
     score = partial(score_of_normals, problem)
-    found = subset_sampling(score, problem.dim, seed, **case.run.keywords)
+    try:
+        found = subset_sampling(score, problem.dim, seed, **case.run.keywords)
+    except TypeError as error:
+        if "InvalidArgumentException" not in str(error):
+            raise
+        return None
     return dict(zip(("value", "stderr", "low", "high"), found), warned=False)
 
 
@@ -26,13 +32,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
     seeds = parser.parse_args().seeds
-    print("| problem | runs | covered | bias | claimed / true error | worst miss |")
+    print("| problem | runs answered | covered | bias | claimed / true error | worst miss |")
     print("|---|---:|---:|---:|---:|---:|")
     for case in CASES:
         if case.run.func is rk.probability and "method" not in case.run.keywords:
-            s = summarise(case, [observe(case, seed) for seed in range(seeds)])
+            records = list(filter(None, (observe(case, seed) for seed in range(seeds))))
+            if not records:
+                print(f"| {case.name} | 0 of {seeds} | | | | |", flush=True)
+                continue
+            s = summarise(case, records)
             print(
-                f"| {case.name} | {seeds} | {s['coverage']:.1%} "
+                f"| {case.name} | {len(records)} of {seeds} | {s['coverage']:.1%} "
                 f"| {s['bias']:+.0%} ± {s['bias_stderr']:.0%} "
                 f"| {s['ratio']:.2f} | {s['worst']:,.1f} |",
                 flush=True,
