@@ -84,7 +84,7 @@ def benchmark(quick):
     ):
         executor, scale = client.get_executor(pure=False), 4 if quick else 1
         study("Hedging", rk.models.Hedging(), -2.4, 0.001 * scale, executor, 2e-5)
-        study("Firms", rk.models.Firms(), 1, 0.01 * scale, executor, 1e-4)
+        study("Firms", rk.models.Firms(), 1, 0.02 * scale, executor, 1e-4)
 
 
 if __name__ == "__main__":
