@@ -56,7 +56,7 @@ lint: $(READY) ## Ruff on all code and notebooks, mypy on the package
 	$(BIN)/mypy
 
 lab: $(READY)-lab ## Open the notebooks in JupyterLab
-	$(BIN)/jupyter lab notebooks $(ARGS)
+	$(BIN)/jupyter lab --ContentsManager.preferred_dir=notebooks $(ARGS)
 
 notebook: $(READY) ## Execute notebooks/NB.py and store it as NB.ipynb, e.g. NB=01_splitting
 	@test -n "$(NB)" || { echo "Name a notebook: make notebook NB=01_splitting" >&2; exit 2; }

@@ -46,6 +46,21 @@ class TestEachNotebook:
         assert name in (notebooks.FOLDER / "README.md").read_text("utf-8")
 
 
+@pytest.mark.parametrize("root", ["", "notebooks"])
+def test_saving_in_jupyter_updates_the_script_wherever_the_server_starts(root, tmp_path):
+    folder = tmp_path / "notebooks"
+    folder.mkdir()
+    for name in ("jupytext.toml", "00_tour.py", "00_tour.ipynb"):
+        shutil.copy(notebooks.FOLDER / name, folder)
+    (folder / "00_tour.py").touch()
+    server = jupytext.TextFileContentsManager(root_dir=str(tmp_path / root))
+    path = (folder / "00_tour.ipynb").relative_to(server.root_dir).as_posix()
+    model, before = server.get(path), (folder / "00_tour.py").read_text("utf-8")
+    model["content"].cells.append(nbformat.v4.new_code_cell("edited = True"))
+    server.save(model, path)
+    assert (folder / "00_tour.py").read_text("utf-8") == before + "\n# %%\nedited = True\n"
+
+
 def test_the_book_is_offline_linked_and_has_its_maths(tmp_path):
     assert book.build(notebooks.ROOT, tmp_path) == []
     for page in tmp_path.rglob("*.html"):
