@@ -24,7 +24,11 @@ class Progress:
         if self._bar is None:
             from tqdm import tqdm
 
-            self._bar = tqdm(initial=done, unit=" evaluations", unit_scale=True, leave=self._leave)
+            # A notebook paints stderr red, and keeps the band after the bar has gone.
+            stream = sys.stderr if _kernel() is None else sys.stdout
+            self._bar = tqdm(
+                initial=done, unit=" evaluations", unit_scale=True, leave=self._leave, file=stream
+            )
         self._bar.total = self.expected if self.expected >= done else None
         self._bar.set_postfix_str(self.note, refresh=False)
         self._bar.update(done - self._bar.n)
@@ -34,9 +38,13 @@ class Progress:
             self._bar.close()
 
 
-def _someone_is_watching() -> bool:
+def _kernel() -> Any:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if hasattr(shell, "kernel"):
+    return getattr(shell, "kernel", None)
+
+
+def _someone_is_watching() -> bool:
+    if (kernel := _kernel()) is not None:
         # Batch runners such as papermill and nbval refuse input, and want no bars in their output.
-        return getattr(shell.kernel, "_allow_stdin", True)  # type: ignore[union-attr]
+        return getattr(kernel, "_allow_stdin", True)
     return sys.stderr is not None and sys.stderr.isatty()

@@ -5,6 +5,7 @@ import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -127,6 +128,14 @@ def test_options_show_in_help_and_a_misspelt_one_gets_a_hint():
 def test_the_bar_shows_when_asked_and_not_in_a_pipe(progress, capsys):
     tail(rng=0, progress=progress)
     assert ("evaluations" in capsys.readouterr().err) == bool(progress)
+
+
+def test_the_bar_leaves_a_notebook_no_red_band(monkeypatch, capsys):
+    monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=object()))
+    tail(rng=0, progress=True)
+    printed = capsys.readouterr()
+    assert "evaluations" in printed.out
+    assert not printed.err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
