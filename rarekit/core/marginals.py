@@ -1,6 +1,7 @@
 """Standard normals to a SciPy law and back, without losing either tail."""
 
 import reprlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Marginal:
         self._median = float(median)
         self._discrete = not hasattr(law, "pdf")
         self._family, self._parameters = _family(law)
-        self._searched = [side for side in (-1, 1) if self._inverse_is_coarse(side)]
+        self._trusted = {side: self._trusted_depth(side) for side in (-1, 1)}
 
     def from_normal(self, z: np.ndarray) -> np.ndarray:
         """The quantiles at the probabilities Phi(z), for an array of any shape."""
@@ -46,7 +47,7 @@ class Marginal:
             x[upper], x[~upper] = self._isf(tail[upper]), self._ppf(tail[~upper])
             lost = (tail < 1e-300) | ~np.isfinite(x)
             for side in (-1, 1):
-                far = side * z > _FAR if side in self._searched else lost & (side * z > 0)
+                far = (side * z > self._trusted[side]) | (lost & (side * z > 0))
                 if far.any():
                     x[far] = self._search(np.abs(z[far]), side)
         return x
@@ -69,13 +70,27 @@ class Marginal:
             unit = (-special.log_ndtr(-z)) ** (1 / given.get("c", 1))
         return given.get("loc", 0.0) + given.get("scale", 1.0) * unit
 
-    def _inverse_is_coarse(self, side: int) -> bool:
+    def _trusted_depth(self, side: int) -> float:
+        """The number of deviations up to which the law's own inverse is right."""
         if self._family is not None:
-            return False
-        inverse = self._isf if side > 0 else self._ppf
-        with np.errstate(all="ignore"):
+            return np.inf
+        inverse, log_tail = (self._isf, self._logsf) if side > 0 else (self._ppf, self._logcdf)
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
             near, far = inverse(np.array([1e-20, 1e-25]))
-        return not np.isfinite(far) or (near == far and far != inverse(0.0))
+            if not np.isfinite(far) or (near == far and far != inverse(0.0)):
+                return _FAR
+            for depth in () if self._discrete else np.arange(_FAR, 35, _FAR):
+                target = special.log_ndtr(-depth - _FAR)
+                try:
+                    if abs(log_tail(inverse(np.exp(target))) / target - 1) < 1e-7:
+                        continue
+                except (ArithmeticError, ValueError):
+                    return depth
+                # The fault may be the log tail's, or a bound's: then a search does no better.
+                back = log_tail(self._search(np.array(depth + _FAR), side))
+                return depth if abs(back / target - 1) < 1e-7 else np.inf
+        return np.inf
 
     def _search(self, depth: np.ndarray, side: int) -> np.ndarray:
         """Bisect the log tail, on a scale that spans every float."""

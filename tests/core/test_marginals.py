@@ -17,6 +17,16 @@ class Logistic(stats.rv_continuous):
         return special.expit(-x)
 
 
+class Capped(Logistic):
+    """Its inverse goes wrong far out, as that of the t law does in SciPy 1.15."""
+
+    def _ppf(self, q):
+        return np.maximum(special.logit(q), -300)
+
+    def _isf(self, q):
+        return -self._ppf(q)
+
+
 @pytest.mark.parametrize(
     "law",
     [
@@ -27,7 +37,11 @@ class Logistic(stats.rv_continuous):
         stats.gamma(3),
         stats.gumbel_r(),
         stats.t(40),
+        stats.t(3),
+        stats.skewnorm(4),
+        stats.invgauss(0.15),
         Logistic()(),
+        Capped()(),
     ],
 )
 def test_both_tails_survive(law):
