@@ -396,7 +396,7 @@ claims = rk.Problem(
 found = rk.sensitivities(claims, above=80, rtol=0.02, rng=rng)["mean"]
 total = stats.gamma(10, scale=2)
 answer = 80 / 2 * total.pdf(80) / total.sf(80)
-print(f"{found}, exact {answer:.3f}")
+print(f"exact {answer:.3f}; the estimate is {found.value / answer:.2f} of that")
 assert abs(found.value - answer) < 4 * found.stderr
 
 # %% [markdown]

@@ -13,7 +13,7 @@ from rarekit.core.workers import Workers
 def faults():
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
     for _ in range(100):
-        np.ones(2**16)
+        np.ones(2**21)  # Larger than any gap that the imports leave in the heap.
     return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
 
 print(faults(), *Workers(2).map(faults, [()]))
