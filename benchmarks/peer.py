@@ -22,7 +22,9 @@ def cross_entropy(score, dim, seed, above=None, below=None):
 def _solve(method, score, dim, seed, above, below):
     ot.RandomGenerator.SetSeed(seed)
     function = ot.PythonFunction(dim, 1, func_sample=lambda x: score(np.asarray(x))[:, None])
-    output = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(dim)))
+    # Normal(dim) builds a tensor of dim^3 numbers, which is 2 TB for the firms.
+    law = ot.Normal(dim) if dim <= 200 else ot.JointDistribution([ot.Normal()] * dim)
+    output = ot.CompositeRandomVector(function, ot.RandomVector(law))
     side = (ot.GreaterOrEqual(), above) if below is None else (ot.LessOrEqual(), below)
     algorithm = method(ot.ThresholdEvent(output, *side))
     algorithm.setMaximumOuterSampling(PER_LEVEL // BLOCK)

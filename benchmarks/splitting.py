@@ -91,14 +91,14 @@ def firms(repeats):
     loose = ours(model, rtol=0.05, repeats=2 * repeats, **asked)
     compare("Firms to 5%: merit over subset sampling", loose, subset, 20)
     effort("Firms: work per unit of variance", ours(model, repeats=2 * repeats, **asked), 400)
-    alone = ours(model, method="splitting", rtol=0.1, repeats=3 * repeats, **asked)
+    alone = ours(model, method="splitting", rtol=0.1, repeats=6 * repeats, **asked)
     effort("the same by splitting alone, `rtol=0.1`", alone, 1270)
 
 
 def benchmark(quick):
     hedging(6 if quick else 80)
     linear_events(4 if quick else 40)
-    firms(1 if quick else 8)
+    firms(1 if quick else 4)
 
 
 if __name__ == "__main__":
