@@ -1,5 +1,6 @@
 """What nbval cannot see: that each stored notebook is its script, and was really run."""
 
+import os
 import re
 import shutil
 
@@ -25,6 +26,13 @@ class TestEachNotebook:
     def test_matches_its_script(self, name):
         script = jupytext.read(notebooks.FOLDER / f"{name}.py")
         assert content(stored(name)) == content(script), f"run: make notebook NB={name}"
+
+    def test_opens_in_jupyter_when_newer_than_its_script(self, name, tmp_path):
+        for file in ("jupytext.toml", f"{name}.py", f"{name}.ipynb"):
+            shutil.copy(notebooks.FOLDER / file, tmp_path)
+        os.utime(tmp_path / f"{name}.py", (1e9, 1e9))
+        model = jupytext.TextFileContentsManager(root_dir=str(tmp_path)).get(f"{name}.ipynb")
+        assert content(model["content"]) == content(stored(name))
 
     def test_was_run_from_top_to_bottom(self, name):
         # Strict nbval passes a cell that has no stored output.

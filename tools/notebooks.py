@@ -18,6 +18,8 @@ from rarekit.reports.kernel import KERNELSPEC, OwnKernel
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "notebooks"
+# Jupyter refuses a notebook that is newer than its script and differs, even by a blank line.
+KEPT = ("tags", "lines_to_next_cell")
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
@@ -49,7 +51,7 @@ def _make_reproducible(notebook: NotebookNode) -> None:
     for cell in notebook.cells:
         seen[cell.source] += 1
         cell.id = hashlib.sha256(f"{seen[cell.source]}{cell.source}".encode()).hexdigest()[:8]
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        cell.metadata = {key: cell.metadata[key] for key in KEPT if key in cell.metadata}
         if is_solution(cell):
             cell.metadata["jupyter"] = {"source_hidden": True}
         for output in cell.get("outputs", ()):
