@@ -13,7 +13,7 @@
 # our own, a loan book and an option, and then turn an answer into a report. Nothing is derived
 # here; each section names the notebook that does that.
 #
-# You need NumPy and a little probability. The notebook runs in about 20 seconds, and the first run
+# You need NumPy and a little probability. The notebook runs in under a minute, and the first run
 # on a machine takes about half a minute more, to compile the library's kernels.
 
 # %%

@@ -18,7 +18,7 @@
 # the model but its output. Along the way we meet an error bar that looks right and is far too
 # small.
 #
-# You need conditional probability, the normal law and NumPy. The notebook runs in about 15 seconds,
+# You need conditional probability, the normal law and NumPy. The notebook runs in under a minute,
 # once the library's kernels have been compiled.
 
 # %%

@@ -18,7 +18,7 @@
 # al. (2017) compare the two extremes: POP, with one long chain for each level, and IPS, with many
 # particles that move once. We build both, and race them on the firms and on notebook 01's hedger.
 #
-# You need notebook 01. This one runs in about 25 seconds, once the library's kernels have been
+# You need notebook 01. This one runs in under a minute, once the library's kernels have been
 # compiled.
 
 # %%

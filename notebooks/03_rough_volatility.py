@@ -15,7 +15,7 @@
 # Agarwal et al. (2017), and see why it does not measure what its title says.
 #
 # You need the Black-Scholes formula, conditioning of normal vectors, and notebook 01. The notebook
-# runs in about 20 seconds, once the library's kernels have been compiled.
+# runs in under a minute, once the library's kernels have been compiled.
 
 # %%
 import math

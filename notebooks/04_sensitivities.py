@@ -16,8 +16,8 @@
 # al. (2017), we get all such sensitivities from a single run, and then look at the losses
 # themselves.
 #
-# You need the density of a normal vector, and the shaker of notebook 01. The notebook runs in about
-# 20 seconds, once the library's kernels have been compiled.
+# You need the density of a normal vector, and the shaker of notebook 01. The notebook runs in under
+# a minute, once the library's kernels have been compiled.
 
 # %%
 import warnings

@@ -17,7 +17,7 @@
 # Gobet and Moulines (2016), we meet the first difficulty with a Markov chain, and the second with a
 # regression that needs only one inner draw for each outer one.
 #
-# You need least squares, and the shaker of notebook 01. The notebook runs in about 20 seconds, once
+# You need least squares, and the shaker of notebook 01. The notebook runs in under a minute, once
 # the library's kernels have been compiled.
 
 # %%

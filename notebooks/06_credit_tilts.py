@@ -18,7 +18,7 @@
 # the method gives a wrong answer with a small error bar, and mend it.
 #
 # You need importance sampling, from section 1 of [notebook 12](12_error_bars.ipynb). This notebook
-# runs in about 20 seconds, once the library's kernels have been compiled.
+# runs in under a minute, once the library's kernels have been compiled.
 
 # %%
 import json

@@ -16,7 +16,7 @@
 # by a factor of 900.
 #
 # This continues [notebook 06](06_credit_tilts.ipynb), which derives the shift and the twist. It
-# runs in about 20 seconds, once the library's kernels have been compiled.
+# runs in under a minute, once the library's kernels have been compiled.
 
 # %%
 import warnings

@@ -20,7 +20,7 @@
 # with a change of measure.
 #
 # You need Itô's formula, and section 1 of [notebook 12](12_error_bars.ipynb) on importance
-# sampling. This notebook runs in about 20 seconds, once the library's kernels have been compiled.
+# sampling. This notebook runs in under a minute, once the library's kernels have been compiled.
 
 # %%
 import warnings

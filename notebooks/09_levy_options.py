@@ -16,7 +16,7 @@
 # paths, by minimising one convex function. The same idea then prices baskets and Asian options.
 #
 # You need moment generating functions, and section 1 of [notebook 12](12_error_bars.ipynb) on
-# importance sampling. This notebook runs in about 20 seconds, once the library's kernels have been
+# importance sampling. This notebook runs in under a minute, once the library's kernels have been
 # compiled.
 
 # %%

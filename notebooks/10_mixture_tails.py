@@ -16,8 +16,8 @@
 # we turn its derivation into a sampler that measures the error. Last, we fit the model to 33 years
 # of prices, and find that the model's error is far larger than the simulation's.
 #
-# You need the multivariate normal law and moment generating functions. The notebook runs in about
-# 15 seconds once the library's kernels have been compiled. Section 8 needs the `lab` extra.
+# You need the multivariate normal law and moment generating functions. The notebook runs in under
+# a minute once the library's kernels have been compiled. Section 8 needs the `lab` extra.
 
 # %%
 import warnings

@@ -15,8 +15,8 @@
 # origin. It shows that often only *some* of the risks matter, gives formulas good to a few per cent
 # for two or three risks, and tells a sampler where to look.
 #
-# You need the multivariate normal law and Lagrange multipliers. The notebook runs in about 15
-# seconds once the library's kernels have been compiled.
+# You need the multivariate normal law and Lagrange multipliers. The notebook runs in under a
+# minute once the library's kernels have been compiled.
 
 # %%
 import warnings

@@ -16,7 +16,7 @@
 # that was never sampled. The first three can be seen and mended. The fourth cannot be seen from
 # inside one run at all.
 #
-# You need the central limit theorem. The notebook runs in about 10 seconds, once the library's
+# You need the central limit theorem. The notebook runs in under a minute, once the library's
 # kernels have been compiled.
 
 # %%

@@ -19,7 +19,7 @@
 # method.
 #
 # You need notebook 01, eigenvalues, and section 1 of [notebook 12](12_error_bars.ipynb). The
-# notebook runs in about 20 seconds, once the library's kernels have been compiled.
+# notebook runs in under a minute, once the library's kernels have been compiled.
 
 # %%
 import matplotlib.pyplot as plt
