@@ -58,8 +58,8 @@ lint: $(READY) ## Ruff on all code and notebooks, mypy on the package
 lab: $(READY)-lab ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab --ContentsManager.preferred_dir=notebooks $(ARGS)
 
-notebook: $(READY) ## Execute notebooks/NB.py and store it as NB.ipynb, e.g. NB=01_splitting
-	@test -n "$(NB)" || { echo "Name a notebook: make notebook NB=01_splitting" >&2; exit 2; }
+notebook: $(READY) ## Execute notebooks/NB.py and store it as NB.ipynb, e.g. NB=03_splitting
+	@test -n "$(NB)" || { echo "Name a notebook: make notebook NB=03_splitting" >&2; exit 2; }
 	$(BIN)/python -m tools.notebooks $(NB)
 
 notebooks: $(READY) ## Execute and store every notebook

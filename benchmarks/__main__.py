@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 SUBJECTS = [
-    *("splitting", "scaling", "cluster", "models", "nested"),
+    *("general", "scaling", "cluster", "models", "nested"),
     *("credit", "diffusion", "levy", "tails", "market"),
 ]
 

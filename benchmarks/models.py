@@ -7,7 +7,7 @@ import numpy as np
 import rarekit as rk
 from benchmarks import harness, numpy_models
 from rarekit.core import Stream
-from rarekit.splitting.shaker import lanes_for
+from rarekit.general.shaker import lanes_for
 
 MODELS = [
     (rk.models.Hedging, numpy_models.hedging, 4),

@@ -76,7 +76,7 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# Notebooks [01](01_splitting.ipynb) and [13](13_learned_proposals.ipynb) explain how this works.
+# Notebooks [01](03_splitting.ipynb) and [13](06_learned_proposals.ipynb) explain how this works.
 #
 # ## 2. Move the sliders
 #
@@ -138,7 +138,7 @@ assert np.isclose(by_sector["es"].sum(), risk.es[0.9999].value)
 (by_sector / 1e6).sort_values("es", ascending=False).head(4).round(2)
 
 # %% [markdown]
-# Those are millions. Notebook [06](06_credit_tilts.ipynb) derives the method.
+# Those are millions. Notebook [06](10_credit_tilts.ipynb) derives the method.
 #
 # ## 4. An option
 #
@@ -151,7 +151,7 @@ assert abs(price.value - 5.17e-13) < 4 * price.stderr  # The reference comes fro
 price
 
 # %% [markdown]
-# Notebook [09](09_levy_options.ipynb) shows why the usual Fourier pricer returns noise out there.
+# Notebook [09](16_levy_options.ipynb) shows why the usual Fourier pricer returns noise out there.
 #
 # ## 5. A report
 #
@@ -166,7 +166,7 @@ print(*sorted(path.name for path in folder.iterdir()), sep="\n")
 # Open `out/tour/report.html`, in this notebook's folder, in a browser.
 #
 # Every result above carries `warnings`, which is empty when all is well. Notebook
-# [12](12_error_bars.ipynb) says when an error bar can be trusted, and the [index](README.md) gives
+# [12](02_error_bars.ipynb) says when an error bar can be trusted, and the [index](README.md) gives
 # an order for the whole course.
 #
 # ## Exercises

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rarekit import credit, diffusion, levy, market, models, nested, plot, reports, tails
     from rarekit.core import Estimate, EstimateWarning
-    from rarekit.splitting.estimators import expectation, probability, sensitivities
-    from rarekit.splitting.problem import Problem
-    from rarekit.splitting.quantile import quantile
-    from rarekit.splitting.scenarios import scenarios
+    from rarekit.general.estimators import expectation, probability, sensitivities
+    from rarekit.general.problem import Problem
+    from rarekit.general.quantile import quantile
+    from rarekit.general.scenarios import scenarios
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,12 +35,12 @@ __all__ = [
 _HOMES = {
     "Estimate": "core",
     "EstimateWarning": "core",
-    "Problem": "splitting.problem",
-    "expectation": "splitting.estimators",
-    "probability": "splitting.estimators",
-    "quantile": "splitting.quantile",
-    "scenarios": "splitting.scenarios",
-    "sensitivities": "splitting.estimators",
+    "Problem": "general.problem",
+    "expectation": "general.estimators",
+    "probability": "general.estimators",
+    "quantile": "general.quantile",
+    "scenarios": "general.scenarios",
+    "sensitivities": "general.estimators",
 }
 
 

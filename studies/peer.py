@@ -7,7 +7,7 @@ import numpy as np
 
 import rarekit as rk
 from benchmarks.peer import subset_sampling
-from studies.cases.splitting import CASES
+from studies.cases.general import CASES
 from studies.coverage import summarise
 
 

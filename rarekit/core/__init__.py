@@ -2,18 +2,18 @@
 
 from rarekit.core import checks
 from rarekit.core.estimate import Estimate, EstimateWarning
-from rarekit.core.figure import Figure
 from rarekit.core.options import Options, estimator
 from rarekit.core.run import Run
+from rarekit.core.statistic import Statistic
 from rarekit.core.stream import Stream
 from rarekit.core.tally import Tally
 
 __all__ = [
     "Estimate",
     "EstimateWarning",
-    "Figure",
     "Options",
     "Run",
+    "Statistic",
     "Stream",
     "Tally",
     "checks",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rarekit.core import checks
-from rarekit.core.figure import Figure
+from rarekit.core.statistic import Statistic
 
 
 class EstimateWarning(UserWarning):
@@ -51,11 +51,11 @@ class Estimate:
     converged: bool
     warnings: tuple[str, ...]
     diagnostics: Mapping[str, Any]
-    _figure: Figure = field(kw_only=True)
+    _statistic: Statistic = field(kw_only=True)
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:
         """The confidence interval (low, high), longer on the side of the estimator's skew."""
-        return self._figure.ci(checks.probability("level", level))
+        return self._statistic.ci(checks.probability("level", level))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields and the 95% interval as strict JSON values: infinities and NaN become None."""
@@ -68,7 +68,7 @@ class Estimate:
     def __str__(self) -> str:
         """The value and its standard error, to the digits that the error supports."""
         if math.isfinite(self.stderr):
-            return _with_error(self._figure)
+            return _with_error(self._statistic)
         if self.value and math.isfinite(self.value):
             return f"{self.value:.2g} ± unknown"
         upper = self.ci()[1]
@@ -111,14 +111,14 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else type(value).__name__
 
 
-def _with_error(figure: Figure) -> str:
-    size = max(abs(figure.centre), figure.spread)
+def _with_error(statistic: Statistic) -> str:
+    size = max(abs(statistic.centre), statistic.spread)
     if size == 0 or not math.isfinite(size):
-        return f"{figure.value:g}"
-    log_size = (math.log(size) + figure.log_scale) / math.log(10)
+        return f"{statistic.value:g}"
+    log_size = (math.log(size) + statistic.log_scale) / math.log(10)
     exponent = 0 if -3 <= log_size < 9 else math.floor(log_size + 1e-9)
     unit = 10 ** (log_size - exponent) / size
-    value, error = figure.centre * unit, figure.spread * unit
+    value, error = statistic.centre * unit, statistic.spread * unit
     if error <= 1e-12 * abs(value):
         return f"{value:.12g}" + (f"e{exponent:+03d}" if exponent else "")
     decimals = 1 - math.floor(math.log10(error))

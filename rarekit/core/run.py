@@ -11,15 +11,15 @@ from typing import Any, Self, TypeVar, Unpack
 
 from rarekit.core.blocks import Blocks, Draw
 from rarekit.core.estimate import Estimate, EstimateWarning
-from rarekit.core.figure import Figure
 from rarekit.core.options import Options, Settings
 from rarekit.core.progress import Progress
+from rarekit.core.statistic import Statistic
 from rarekit.core.stream import Deadline, Stream
 from rarekit.core.tally import Tally
 from rarekit.core.workers import Workers, single_blas_thread
 
 _T = TypeVar("_T")
-Figures = Callable[[Tally], Sequence[Figure]]
+Statistics = Callable[[Tally], Sequence[Statistic]]
 
 # An early variance is rough, so a round multiplies the sample by at most this.
 _GROWTH = 8
@@ -113,20 +113,20 @@ class Run:
         *,
         block: int = 4096,
         cost: int = 1,
-        figures: Figures | None = None,
+        statistics: Statistics | None = None,
         minimum: int = 512,
         rtol: float | None = None,
         limit: float = math.inf,
         start: Tally | None = None,
     ) -> Tally:
-        """Draw blocks of independent samples until every figure meets `rtol`.
+        """Draw blocks of independent samples until every statistic meets `rtol`.
 
         `draw(stream, size)` tallies `size <= block` samples, each costing `cost` evaluations (at
-        most that, if the tally reports its own). `figures` defaults to the first column's mean.
+        most that, if the tally reports its own). `statistics` defaults to the first column's mean.
         The tally grows from `start` to at least `minimum` samples. Reaching `limit` samples ends
         it quietly, as a pilot wants; reaching a budget is recorded and warned of.
         """
-        figures = figures or (lambda tally: [tally.mean()])
+        statistics = statistics or (lambda tally: [tally.mean()])
         rtol = rtol or self.rtol
         blocks = Blocks(draw, block, self._workers, self._deadline)
         tally, patience = start or Tally(), math.inf
@@ -138,7 +138,7 @@ class Run:
             if tally.count < max(minimum, 1):
                 wanted = float(max(minimum, 1))
             else:
-                seen = figures(tally)
+                seen = statistics(tally)
                 error = max((f.rel_error for f in seen if not _is_zero(f, rtol)), default=0.0)
                 needed = tally.count * min(error / rtol, 1e9) ** 2
                 self._progress.expected = int(min(needed / tally.count, 1e6) * self.evaluations)
@@ -149,7 +149,7 @@ class Run:
                 else:
                     patience = min(patience, _PATIENCE * max(tally.count, 2 * minimum))
                     if tally.count >= patience or all(map(_is_settled, seen)):
-                        if any(figure.rel_error > rtol for figure in seen):
+                        if any(statistic.rel_error > rtol for statistic in seen):
                             self.warn(_ZERO_WARNING, converged=False)
                         return tally
                     wanted = 1.5 * tally.count
@@ -166,23 +166,23 @@ class Run:
             tally += part
 
     def estimate(
-        self, figure: Figure, *, method: str, diagnostics: Mapping[str, Any] | None = None
+        self, statistic: Statistic, *, method: str, diagnostics: Mapping[str, Any] | None = None
     ) -> Estimate:
-        """A figure as a result, with the run's cost and warnings so far and its own doubt."""
-        texts = ([figure.doubt] if figure.doubt else []) + self._warnings
+        """A statistic as a result, with the run's cost and warnings so far and its own doubt."""
+        texts = ([statistic.doubt] if statistic.doubt else []) + self._warnings
         self._to_issue.update(dict.fromkeys(texts))
         return Estimate(
-            float(figure.value),
-            figure.log_value,
-            float(figure.stderr),
-            float(figure.rel_error),
+            float(statistic.value),
+            statistic.log_value,
+            float(statistic.stderr),
+            float(statistic.rel_error),
             self.evaluations,
             time.perf_counter() - self._started,
             method,
-            self._converged and figure.reached,
+            self._converged and statistic.reached,
             tuple(texts),
             dict(diagnostics or {}),
-            _figure=figure,
+            _statistic=statistic,
         )
 
 
@@ -192,13 +192,13 @@ _ZERO_WARNING = (
 )
 
 
-def _is_zero(figure: Figure, rtol: float) -> bool:
+def _is_zero(statistic: Statistic, rtol: float) -> bool:
     """Whether signed terms cancel so well that chasing a relative error would never end."""
-    return abs(figure.centre) < 3 * figure.spread < 0.3 * rtol * figure.magnitude
+    return abs(statistic.centre) < 3 * statistic.spread < 0.3 * rtol * statistic.magnitude
 
 
-def _is_settled(figure: Figure) -> bool:
-    return abs(figure.skew) <= _SETTLED_SKEW and figure.doubt is None
+def _is_settled(statistic: Statistic) -> bool:
+    return abs(statistic.skew) <= _SETTLED_SKEW and statistic.doubt is None
 
 
 def warn_user(text: str) -> None:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from rarekit.core.figure import Figure
+from rarekit.core.statistic import Statistic
 
 _MAX_BINS = 16_384
 # Outcomes wait unsorted until there are this many, which makes `+` cheap.
@@ -89,12 +89,12 @@ class TailTable:
             return TailTable(table.count, table._bins)
         return table
 
-    def exceedance(self, threshold: float, strict: bool = False) -> Figure:
+    def exceedance(self, threshold: float, strict: bool = False) -> Statistic:
         """P(X >= threshold), or P(X > threshold) if strict."""
         start = np.searchsorted(self._bins.high, threshold, "right" if strict else "left")
         low, high, log_scale = (column[start:] for column in self._bins[:3])
         if not len(low):
-            return Figure.not_reached()
+            return Statistic.not_reached()
         share = np.ones(len(low))
         if low[0] < high[0] and low[0] < threshold:
             share[0] = max((high[0] - threshold) / (high[0] - low[0]), 1e-3)
@@ -103,27 +103,27 @@ class TailTable:
         moments = [share * unit**p @ sums[_POWERS.index((p, 0))] for p in (1, 2, 3)]
         return self._mean(moments, log_scale.max()).within(0.0, 1.0)
 
-    def quantile(self, log_probability: float, bounds: Bounds = _UNBOUNDED) -> Figure:
+    def quantile(self, log_probability: float, bounds: Bounds = _UNBOUNDED) -> Statistic:
         """VaR: the smallest v with P(X > v) <= probability.
 
         The interval holds every v at which a confidence band for P(X > v) contains the
         probability. That needs no density, so it holds with ties too.
         """
         if not len(self._bins.low):
-            return Figure.not_reached(bounds[1], bounds[0])
+            return Statistic.not_reached(bounds[1], bounds[0])
         band = _Band(self._bins, self.count, log_probability, bounds)
         value = band.crossing(0.0)
         if not math.isfinite(value):
-            return replace(Figure.not_reached(self._bins.low[0], bounds[0]), doubt=_FEW_SAMPLES)
+            return replace(Statistic.not_reached(self._bins.low[0], bounds[0]), doubt=_FEW_SAMPLES)
         stderr = (band.crossing(1.96) - band.crossing(-1.96)) / 3.92
         # On a lattice the 95% interval can be a point while the next atom is still plausible.
         reach = max(band.crossing(3.5) - value, value - band.crossing(-3.5))
         stderr = max(stderr, reach / 4, band.resolution)
         doubt = None if math.isfinite(stderr) else _FEW_SAMPLES
-        figure = Figure.of(value, stderr, interval=partial(_interval, band), doubt=doubt)
-        return replace(figure, bounds=bounds)
+        statistic = Statistic.of(value, stderr, interval=partial(_interval, band), doubt=doubt)
+        return replace(statistic, bounds=bounds)
 
-    def shortfall(self, log_probability: float, bounds: Bounds = _UNBOUNDED) -> Figure:
+    def shortfall(self, log_probability: float, bounds: Bounds = _UNBOUNDED) -> Statistic:
         """Expected shortfall: VaR + E[(X - VaR)+] / probability.
 
         This is least at the true VaR (Rockafellar and Uryasev, 2002), so the error of VaR adds
@@ -145,8 +145,8 @@ class TailTable:
         moments = [sums[_POWERS.index((p, p))].sum() for p in (1, 2, 3)]
         excess = self._mean(moments, log_scale.max() - log_probability)
         stderr = math.hypot(excess.stderr, blur)
-        figure = Figure.of(var.value + excess.value, stderr, skew=excess.skew, dof=excess.dof)
-        return figure.within(*bounds)
+        statistic = Statistic.of(var.value + excess.value, stderr, skew=excess.skew, dof=excess.dof)
+        return statistic.within(*bounds)
 
     def boundary(self, log_probability: float) -> Boundary:
         """The outcomes tied with VaR, and the share of them that completes the probability."""
@@ -164,17 +164,17 @@ class TailTable:
         sums = np.broadcast_to(single, (len(_POWERS), len(outcomes)))
         return _merge([self._binned, _Bins(outcomes, outcomes, log_weights, sums, 0)], always=True)
 
-    def _mean(self, moments: list[float], log_scale: float) -> Figure:
+    def _mean(self, moments: list[float], log_scale: float) -> Statistic:
         """The mean of terms whose first three powers have these sums."""
         first, second, third = (float(moment) / self.count for moment in moments)
         if self.count < 2:
-            return Figure(first, math.inf, log_scale, doubt=_FEW_SAMPLES)
+            return Statistic(first, math.inf, log_scale, doubt=_FEW_SAMPLES)
         variance = max(second - first**2, 0.0)
         skew = 0.0
         if variance > 1e-8 * second:
             skew = (third - 3 * first * second + 2 * first**3) / variance**1.5 / self.count**0.5
         spread = math.sqrt(variance / (self.count - 1))
-        return Figure(first, spread, float(log_scale), skew, self.count - 1)
+        return Statistic(first, spread, float(log_scale), skew, self.count - 1)
 
 
 class _Band:

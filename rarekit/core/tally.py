@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rarekit.core.figure import Figure
+from rarekit.core.statistic import Statistic
 from rarekit.core.terms import TOP, centre, weigh
 
 # The largest terms are kept for this many leading columns, to judge the tail of the weights.
@@ -29,7 +29,7 @@ class Tally:
 
     Column i is held in units of `exp(log_scale[i])`, its largest term. `second[i, j]` and
     `third[i, j]` are the centred sums of `d_i d_j` and `d_i^2 d_j`. `Tally()` is the empty one,
-    which a run returns if its budget allows no sample: its figures are "not reached" and it has
+    which a run returns if its budget allows no sample: its statistics are "not reached" and it has
     no extras. `evaluations` is given only by samplers whose cost varies.
     """
 
@@ -109,45 +109,47 @@ class Tally:
             None if a.evaluations is None else a.evaluations + (b.evaluations or 0),
         )
 
-    def mean(self, column: int = 0) -> Figure:
+    def mean(self, column: int = 0) -> Statistic:
         """The mean of a column."""
         if not self.count or not self.hits[column]:
-            return Figure.not_reached()
-        figure = self._figure(self.means[column], [column], np.ones(1), self.log_scale[column])
+            return Statistic.not_reached()
+        statistic = self._statistic(
+            self.means[column], [column], np.ones(1), self.log_scale[column]
+        )
         return replace(
-            figure,
+            statistic,
             bounds=(-math.inf if self.negatives[column] else 0.0, math.inf),
             magnitude=self.absolute[column] / self.count,
-            doubt=figure.doubt or self._heavy_tail(column),
+            doubt=statistic.doubt or self._heavy_tail(column),
         )
 
-    def ratio(self, top: int, bottom: int) -> Figure:
+    def ratio(self, top: int, bottom: int) -> Statistic:
         """The ratio of two columns' means."""
         if not self.count or not self.means[bottom]:
-            return Figure.not_reached(lower=-math.inf)
+            return Statistic.not_reached(lower=-math.inf)
         if not self.hits[top]:
-            return Figure.not_reached()
+            return Statistic.not_reached()
         value = self.means[top] / self.means[bottom]
         gradient = np.array([1.0, -value]) / self.means[bottom]
         log_scale = self.log_scale[top] - self.log_scale[bottom]
-        figure = self._figure(value, [top, bottom], gradient, log_scale)
+        statistic = self._statistic(value, [top, bottom], gradient, log_scale)
         # Only hits say anything about a ratio, and a lone one shows no spread at all.
         hits = int(self.hits[bottom])
-        doubt = figure.doubt or self._heavy_tail(top)
+        doubt = statistic.doubt or self._heavy_tail(top)
         if hits < _FEW_HITS:
             doubt = f"This rests on only {hits} of the samples. Allow a larger budget."
         return replace(
-            figure,
-            spread=figure.spread * math.sqrt(hits / (hits - 1)) if hits > 1 else math.inf,
+            statistic,
+            spread=statistic.spread * math.sqrt(hits / (hits - 1)) if hits > 1 else math.inf,
             dof=max(hits - 1, 1),
             magnitude=float(self.absolute[top] / self.absolute[bottom]),
             doubt=doubt,
         )
 
-    def function(self, f: Callable[[np.ndarray], float]) -> Figure:
+    def function(self, f: Callable[[np.ndarray], float]) -> Statistic:
         """A smooth function of the columns' means, in plain units, by the delta method."""
         if not self.count or not self.hits.any():
-            return Figure.not_reached(lower=-math.inf)
+            return Statistic.not_reached(lower=-math.inf)
         unit = np.exp(self.log_scale)
         steps = np.maximum(
             1e-2 * np.sqrt(np.diag(self.second)) / self.count, 1e-9 * abs(self.means)
@@ -159,8 +161,8 @@ class Tally:
             gradient[i] = change / (2 * steps[i])
         used, size = np.flatnonzero(gradient), np.abs(gradient).max() or 1.0
         value = f(self.means * unit)
-        figure = self._figure(value / size, used.tolist(), gradient[used] / size, 0.0)
-        return replace(figure, centre=float(value), spread=figure.spread * size)
+        statistic = self._statistic(value / size, used.tolist(), gradient[used] / size, 0.0)
+        return replace(statistic, centre=float(value), spread=statistic.spread * size)
 
     def weight_diagnostics(self, column: int = 0) -> dict[str, float]:
         """How evenly a column's terms share its sum; `cv` is the per-sample relative spread."""
@@ -177,12 +179,12 @@ class Tally:
             "pareto_shape": self._pareto_shape(column),
         }
 
-    def _figure(
+    def _statistic(
         self, value: float, columns: Sequence[int], gradient: np.ndarray, log_scale: float
-    ) -> Figure:
+    ) -> Statistic:
         if self.count < 2:
             lone = "One sample gives no error bar. Allow a larger budget."
-            return Figure(float(value), math.inf, float(log_scale), doubt=lone)
+            return Statistic(float(value), math.inf, float(log_scale), doubt=lone)
         block = np.ix_(columns, columns)
         squares = max(float(gradient @ self.second[block] @ gradient), 0.0)
         skew = 0.0
@@ -200,7 +202,7 @@ class Tally:
                 "Ask for a smaller rtol with a larger budget, or compare with another method."
             )
         spread = math.sqrt(squares / (self.count - 1) / self.count)
-        return Figure(float(value), spread, float(log_scale), skew, self.count - 1, doubt=doubt)
+        return Statistic(float(value), spread, float(log_scale), skew, self.count - 1, doubt=doubt)
 
     def _pareto_shape(self, column: int) -> float:
         """Hill's estimate from the largest terms; NaN when they are too few to be a tail."""

@@ -46,7 +46,7 @@ class Attribution:
         tally = run.sample(
             partial(_draw, rung.sampler, groups, edges, var, level),
             block=model.block,
-            figures=lambda _: [],
+            statistics=lambda _: [],
             minimum=size,
             limit=size,
         )

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rarekit.core import Figure, Run, Stream, Tally
+from rarekit.core import Run, Statistic, Stream, Tally
 from rarekit.core.tail_table import TailTable
 from rarekit.credit.model import Model
 from rarekit.credit.sampler import Sampler
@@ -34,19 +34,19 @@ class Rung:
     def table(self) -> TailTable:
         return self.tally.extras["table"] if self.tally.count else TailTable()
 
-    def figures(self, tally: Tally | None = None) -> list[Figure]:
+    def statistics(self, tally: Tally | None = None) -> list[Statistic]:
         """VaR and ES, with the certain loss added."""
         model, table = self.sampler.model, self.table if tally is None else tally.extras["table"]
         arguments = math.log(self.probability), (0.0, model.highest)
         found = table.quantile(*arguments), table.shortfall(*arguments)
-        return [figure.affine(shift=model.certain) for figure in found]
+        return [statistic.affine(shift=model.certain) for statistic in found]
 
     def grow(self, run: Run, limit: float) -> None:
         """Sample until VaR and ES meet rtol, or the rung has `limit` draws."""
         self.tally = run.sample(
             partial(_draw, self.sampler),
             block=self.sampler.model.block,
-            figures=self.figures,
+            statistics=self.statistics,
             minimum=int(min(self.sampler.enough(400, 2048), limit)),
             limit=limit,
             start=self.tally,
@@ -99,9 +99,9 @@ def exceedance_curve(rungs: list[Rung], points: int = 120) -> np.ndarray:
     end = last.table.quantile(math.log(last.probability / 10), (0.0, model.highest)).value
     rows = [(model.certain, 1.0, 0.0, 1.0, 1.0)]
     for loss in np.linspace(0, max(end, model.smallest), points)[1:]:
-        figure = [rung for rung in rungs if rung.loss <= loss][-1].table.exceedance(loss)
-        if figure.reached and loss > 0:
-            rows.append((model.certain + loss, figure.value, figure.stderr, *figure.ci()))
+        statistic = [rung for rung in rungs if rung.loss <= loss][-1].table.exceedance(loss)
+        if statistic.reached and loss > 0:
+            rows.append((model.certain + loss, statistic.value, statistic.stderr, *statistic.ci()))
     curve = np.array(rows)
     # Where two rungs meet, the later is the more precise, so the earlier gives way.
     curve[:, [1, 4]] = np.maximum.accumulate(curve[::-1, [1, 4]], axis=0)[::-1]
@@ -120,7 +120,7 @@ def _rung(
 def _start(rung: Rung, run: Run, share: float) -> None:
     size = max(min(rung.sampler.enough(), 4096, int(run.remaining * share)), 1)
     draw, block = partial(_draw, rung.sampler), rung.sampler.model.block
-    rung.tally = run.sample(draw, block=block, figures=lambda _: [], minimum=size, limit=size)
+    rung.tally = run.sample(draw, block=block, statistics=lambda _: [], minimum=size, limit=size)
 
 
 def _draw(sampler: Sampler, stream: Stream, size: int) -> Tally:

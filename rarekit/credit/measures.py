@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 from scipy import sparse
 
-from rarekit.core import Figure, Options, Run, checks, estimator
+from rarekit.core import Options, Run, Statistic, checks, estimator
 from rarekit.credit.contributions import Attribution
 from rarekit.credit.copula import Copula
 from rarekit.credit.exact import Outcomes, enumerate_outcomes
@@ -84,19 +84,19 @@ def risk(
         name = "mixture" if method == "auto" else method
         var, es, names, sectors, factors = {}, {}, {}, {}, {}
         for level, rung in rungs.items():
-            var_figure, es_figure = rung.figures()
+            var_statistic, es_statistic = rung.statistics()
             diagnostics = rung.tally.weight_diagnostics(0) | rung.sampler.diagnostics()
             if rung.tally.count and (doubt := rung.tally.mean(0).doubt):
-                es_figure = replace(es_figure, doubt=es_figure.doubt or doubt)
-            var[level] = run.estimate(var_figure, method=name, diagnostics=diagnostics)
-            es[level] = run.estimate(es_figure, method=name, diagnostics=diagnostics)
-            if var_figure.rel_error > run.rtol and var[level].converged:
-                doubted = replace(var_figure, doubt=_ON_A_JUMP.format(percent(level)))
+                es_statistic = replace(es_statistic, doubt=es_statistic.doubt or doubt)
+            var[level] = run.estimate(var_statistic, method=name, diagnostics=diagnostics)
+            es[level] = run.estimate(es_statistic, method=name, diagnostics=diagnostics)
+            if var_statistic.rel_error > run.rtol and var[level].converged:
+                doubted = replace(var_statistic, doubt=_ON_A_JUMP.format(percent(level)))
                 estimate = run.estimate(doubted, method=name, diagnostics=diagnostics)
                 var[level] = replace(estimate, converged=False)
             if level in found:
                 groups, rows = ledger.groups.shape
-                parts = found[level].shares(rows, groups, es_figure.value - model.certain)
+                parts = found[level].shares(rows, groups, es_statistic.value - model.certain)
                 names[level], sectors[level] = ledger.tables(*parts)
                 scenario = found[level].scenario()
                 means, errors = np.reshape(list(scenario.values()), (-1, 2)).T
@@ -152,7 +152,7 @@ def _refine(
             rungs[level] = rung.moved(method, run, 0.5 / len(rungs))
             if rungs[level] is not rung:
                 continue
-            var, es = (figure.rel_error <= run.rtol for figure in rung.figures())
+            var, es = (statistic.rel_error <= run.rtol for statistic in rung.statistics())
             on_a_jump = es and method != "crude" and rung.tally.count > 100 / run.rtol**2
             if (var and es) or on_a_jump:
                 waiting.remove(level)
@@ -168,7 +168,7 @@ def _refine(
 
 
 class _Ledger:
-    """Carries figures from the model's rows back to the book's rows and sectors."""
+    """Carries statistics from the model's rows back to the book's rows and sectors."""
 
     def __init__(self, book: Portfolio | PdLgd, model: Model) -> None:
         self.book, self.model = book, model
@@ -190,7 +190,7 @@ class _Ledger:
         self.groups = self.members @ self.split
 
     def tables(self, values: np.ndarray, errors: np.ndarray) -> tuple[Table, Table]:
-        """Tables by id and by sector, from figures for the model's rows and then its groups."""
+        """Tables by id and by sector, from statistics for the model's rows and then its groups."""
         rows = self.split.shape[1]
         names = Table(
             self.ids, self.certain + self.split @ values[:rows], self.split @ errors[:rows]
@@ -206,9 +206,9 @@ def _enumerated(
     for level, probability in tails.items():
         value, parts = outcomes.tail(probability)
         value = float(rounded(np.array(value)))
-        var[level] = run.estimate(Figure.exact(certain + value), method="exact")
+        var[level] = run.estimate(Statistic.exact(certain + value), method="exact")
         es[level] = run.estimate(
-            Figure.exact(certain + max(math.fsum(parts), value)), method="exact"
+            Statistic.exact(certain + max(math.fsum(parts), value)), method="exact"
         )
         if contributions:
             errors = np.zeros(len(parts) + len(ledger.sectors))

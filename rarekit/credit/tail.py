@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from rarekit.core import Estimate, Figure, Options, Run, Stream, Tally, checks, estimator
+from rarekit.core import Estimate, Options, Run, Statistic, Stream, Tally, checks, estimator
 from rarekit.credit.exact import deciding_pd, enumerate_outcomes
 from rarekit.credit.model import TIE, Model
 from rarekit.credit.pd_lgd import PdLgd
@@ -67,8 +67,10 @@ def tail_probability(
         else:
             sampler = Sampler.aimed(model, cut, method, Pilot(run), excess=False)
             draw = partial(_draw, sampler, cut, False)
-            figures = partial(_probability, method)
-            tally = run.sample(draw, block=model.block, figures=figures, minimum=sampler.enough())
+            statistics = partial(_probability, method)
+            tally = run.sample(
+                draw, block=model.block, statistics=statistics, minimum=sampler.enough()
+            )
             found = sampler.diagnostics()
         return run.estimate(
             _probability(method, tally)[0],
@@ -108,22 +110,22 @@ def tail_mean(
         )
     with Run(**options) as run:
         if cut <= 0:
-            return run.estimate(Figure.exact(book.expected_loss), method="exact")
+            return run.estimate(Statistic.exact(book.expected_loss), method="exact")
         if (known := _known_mean(model, cut, method)) is not None:
-            return run.estimate(Figure.exact(model.certain + known), method="exact")
+            return run.estimate(Statistic.exact(model.certain + known), method="exact")
         sampler = Sampler.aimed(model, cut, method, Pilot(run), excess=True)
 
-        def figures(tally: Tally) -> list[Figure]:
+        def statistics(tally: Tally) -> list[Statistic]:
             mean = tally.ratio(1, 0).within(0.0, model.highest - cut)
             if not mean.reached:
-                return [Figure.not_reached(model.certain + model.highest, loss)]
+                return [Statistic.not_reached(model.certain + model.highest, loss)]
             return [mean.affine(shift=model.certain + cut)]
 
         draw = partial(_draw, sampler, cut, True)
-        tally = run.sample(draw, block=model.block, figures=figures, minimum=sampler.enough())
+        tally = run.sample(draw, block=model.block, statistics=statistics, minimum=sampler.enough())
         found = tally.weight_diagnostics(0) | sampler.diagnostics()
         found["probability"] = tally.mean(0).value
-        return run.estimate(figures(tally)[0], method=_name(method), diagnostics=found)
+        return run.estimate(statistics(tally)[0], method=_name(method), diagnostics=found)
 
 
 def _cut(model: Model, loss: float, strict: bool) -> float:
@@ -136,16 +138,16 @@ def _cut(model: Model, loss: float, strict: bool) -> float:
     return math.inf if not model.smallest and rest >= model.highest > 0 else cut
 
 
-def _known_probability(model: Model, cut: float, method: str) -> Figure | None:
+def _known_probability(model: Model, cut: float, method: str) -> Statistic | None:
     if not 0 < cut <= model.highest:
-        return Figure.exact(cut <= 0)
+        return Statistic.exact(cut <= 0)
     if method != "auto":
         return None
     if (pd := deciding_pd(model, cut)) is not None:
-        return Figure.exact(pd)
+        return Statistic.exact(pd)
     if (outcomes := enumerate_outcomes(model)) is not None:
         log_value = min(float(logsumexp(outcomes.logs[outcomes.losses >= cut])), 0.0)
-        return replace(Figure.exact(1.0), log_scale=log_value)
+        return replace(Statistic.exact(1.0), log_scale=log_value)
     return None
 
 
@@ -164,9 +166,9 @@ def _draw(sampler: Sampler, cut: float, excess: bool, stream: Stream, size: int)
     return Tally.of(np.column_stack([hit, hit * (losses - cut)]) if excess else hit, log_weights)
 
 
-def _probability(method: str, tally: Tally) -> list[Figure]:
+def _probability(method: str, tally: Tally) -> list[Statistic]:
     if method == "crude":
-        return [Figure.binomial(int(tally.hits[0]) if tally.count else 0, tally.count)]
+        return [Statistic.binomial(int(tally.hits[0]) if tally.count else 0, tally.count)]
     return [tally.mean(0).within(0.0, 1.0)]
 
 

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from rarekit.core import Estimate, Figure, Options, Run, Stream, Tally, checks, estimator
+from rarekit.core import Estimate, Options, Run, Statistic, Stream, Tally, checks, estimator
 from rarekit.diffusion import drifts
 from rarekit.diffusion.grid import FEWEST_STEPS, build_grid
 from rarekit.diffusion.processes import Process
@@ -64,21 +64,21 @@ def extremes(
     with Run(**options) as run:
         target = locate(process, horizon, above, below, payoff)
         if not target.aims and payoff is None:
-            return run.estimate(Figure.exact(1.0), method="exact")
+            return run.estimate(Statistic.exact(1.0), method="exact")
         sampler = _Sampler(target, _guide(target, method))
         block = _pilot(run, sampler)
         tally = run.sample(sampler.draw, block=block, minimum=1024)
 
-        figure, diagnostics = tally.mean(), tally.weight_diagnostics()
+        statistic, diagnostics = tally.mean(), tally.weight_diagnostics()
         if tally.count:
             diagnostics["steps_per_path"] = tally.extras["steps"] / tally.count
             # Steering can make weights so even that a case rarer than one path is all the error.
-            spread = math.hypot(figure.spread, figure.centre / tally.count)
-            figure = replace(figure, spread=spread)
+            spread = math.hypot(statistic.spread, statistic.centre / tally.count)
+            statistic = replace(statistic, spread=spread)
             for text in _doubts(target, method, tally):
                 run.warn(text)
-        figure = figure.within(0.0, 1.0) if payoff is None else figure
-        return run.estimate(figure, method=method, diagnostics=diagnostics)
+        statistic = statistic.within(0.0, 1.0) if payoff is None else statistic
+        return run.estimate(statistic, method=method, diagnostics=diagnostics)
 
 
 @dataclass(frozen=True, eq=False)

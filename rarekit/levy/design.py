@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy import special
 
-from rarekit.core import Figure, Run
+from rarekit.core import Run, Statistic
 from rarekit.levy import dual
 from rarekit.levy.contracts import Claim
 from rarekit.levy.sampler import Sampler, log_sum
@@ -78,12 +78,14 @@ def fewest_samples(claim: Claim) -> int:
 
 def _pilot_error(run: Run, sampler: Sampler, size: int) -> float:
     """The standard error of a pilot; infinite if it rests on too few paths to be believed."""
-    tally = run.sample(sampler.draw, block=sampler.block, minimum=size, limit=size, figures=_none)
-    figure = tally.mean()
-    return figure.stderr if figure.doubt is None else math.inf
+    tally = run.sample(
+        sampler.draw, block=sampler.block, minimum=size, limit=size, statistics=_none
+    )
+    statistic = tally.mean()
+    return statistic.stderr if statistic.doubt is None else math.inf
 
 
-def _none(tally: object) -> list[Figure]:
+def _none(tally: object) -> list[Statistic]:
     return []
 
 

@@ -89,22 +89,26 @@ def _volatilities(result: Estimate, claim: Claim, call: bool) -> dict[str, Any]:
     from rarekit.black_scholes import implied_vol
 
     # The interval is taken relative to the price, which may be too small to store.
-    figure = replace(result._figure, log_scale=0.0, bounds=(0.0, math.inf))
+    statistic = replace(result._statistic, log_scale=0.0, bounds=(0.0, math.inf))
     with np.errstate(divide="ignore"):
-        logs = np.log([figure.value, *figure.ci()]) + result._figure.log_scale - claim.log_unit
+        logs = (
+            np.log([statistic.value, *statistic.ci()])
+            + result._statistic.log_scale
+            - claim.log_unit
+        )
     vols = implied_vol(logs, math.exp(claim.log_forward), 1.0, claim.step, call=call)
     return dict(
-        zip(("implied_vol", "vol_low", "vol_high"), vols if figure.reached else [math.nan] * 3)
+        zip(("implied_vol", "vol_low", "vol_high"), vols if statistic.reached else [math.nan] * 3)
     )
 
 
 def _converted(result: Estimate, amount: float) -> Estimate:
-    figure = plus(result._figure, amount)
+    statistic = plus(result._statistic, amount)
     return replace(
         result,
-        value=figure.value,
-        stderr=figure.stderr,
-        log_value=figure.log_value,
-        rel_error=figure.rel_error,
-        _figure=figure,
+        value=statistic.value,
+        stderr=statistic.stderr,
+        log_value=statistic.log_value,
+        rel_error=statistic.rel_error,
+        _statistic=statistic,
     )

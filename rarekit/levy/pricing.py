@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarekit.core import Estimate, Figure, Options, Run, Tally, checks, estimator
+from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
 from rarekit.levy import design
 from rarekit.levy.contracts import AsianPut, Claim, Option, claim_of
 from rarekit.levy.model import Process
@@ -88,7 +88,7 @@ def price(
         tally = run.sample(
             sampler.draw,
             block=sampler.block,
-            figures=lambda tally: _targets(tally, sampler, intrinsic, run.rtol),
+            statistics=lambda tally: _targets(tally, sampler, intrinsic, run.rtol),
             minimum=min(design.fewest_samples(claim), run.remaining),
         )
         diagnostics = {
@@ -101,8 +101,8 @@ def price(
             tilts = np.array([_shaped(each, option) for each in sampler.tilts])
             diagnostics.update(tilts=tilts, shares=sampler.shares)
         name = "esscher" if sampler.tilts.any() else "crude"
-        figure = _price(tally, sampler, intrinsic).within(low=0.0)
-        return run.estimate(figure, method=name, diagnostics=diagnostics)
+        statistic = _price(tally, sampler, intrinsic).within(low=0.0)
+        return run.estimate(statistic, method=name, diagnostics=diagnostics)
 
 
 def tilt(
@@ -133,7 +133,7 @@ def tilt(
 def _exact(run: Run, value: float, model: Process, option: Option) -> Estimate:
     none = _shaped(np.zeros((1, model.assets)), option)
     diagnostics = {"tilt": none, "variance_ratio": math.inf, "parity": False}
-    return run.estimate(Figure.exact(value), method="exact", diagnostics=diagnostics)
+    return run.estimate(Statistic.exact(value), method="exact", diagnostics=diagnostics)
 
 
 def _shaped(tilts: np.ndarray, option: Option) -> np.ndarray:
@@ -153,7 +153,7 @@ def _intrinsic(claim: Claim) -> float:
     return max(0.0, parity_gap(claim))
 
 
-def _price(tally: Tally, sampler: Sampler, intrinsic: float) -> Figure:
+def _price(tally: Tally, sampler: Sampler, intrinsic: float) -> Statistic:
     side = tally.mean()
     steady = len(sampler.claim.log_terms) == 1 or side.rel_error < 1e-12
     if steady and side.reached and tally.hits[0] == tally.count:
@@ -162,21 +162,21 @@ def _price(tally: Tally, sampler: Sampler, intrinsic: float) -> Figure:
     return plus(replace(side, log_scale=side.log_scale + sampler.claim.log_unit), intrinsic)
 
 
-def plus(figure: Figure, amount: float) -> Figure:
-    """Add a known amount, whose own rounding may exceed the error of a very small figure."""
-    total = figure.affine(shift=amount)
+def plus(statistic: Statistic, amount: float) -> Statistic:
+    """Add a known amount, whose own rounding may exceed the error of a very small statistic."""
+    total = statistic.affine(shift=amount)
     return replace(total, spread=max(total.spread, 1e-14 * abs(amount)))
 
 
-def _targets(tally: Tally, sampler: Sampler, intrinsic: float, rtol: float) -> list[Figure]:
-    """Figures whose relative errors must all fall to rtol."""
+def _targets(tally: Tally, sampler: Sampler, intrinsic: float, rtol: float) -> list[Statistic]:
+    """Statistics whose relative errors must all fall to rtol."""
     side, loose = tally.mean(), max(rtol, _SIDE_RTOL)
-    targets = [_price(tally, sampler, intrinsic), Figure.of(1, side.rel_error * rtol / loose)]
+    targets = [_price(tally, sampler, intrinsic), Statistic.of(1, side.rel_error * rtol / loose)]
     if sampler.log_bound is not None and side.reached:
         # Paths that pay near the bound may be unseen so far: one of them must not matter much.
         one_path = math.expm1(min(max(sampler.log_bound - side.log_value, 0), 700)) / tally.count
         allowed = max(side.rel_error, rtol / 10) / 3
-        targets.append(Figure.of(1, rtol * math.sqrt(one_path / allowed)))
+        targets.append(Statistic.of(1, rtol * math.sqrt(one_path / allowed)))
     return targets
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarekit.splitting.problem import Problem
+from rarekit.general.problem import Problem
 
 # Paths simulated side by side: few enough that their state stays in the first-level cache.
 WIDTH = 256

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from rarekit.core import checks
 from rarekit.fast import kernel
+from rarekit.general.problem import MAX_DIM
 from rarekit.models.base import WIDTH, Model
-from rarekit.splitting.problem import MAX_DIM
 
 
 class Firms(Model):

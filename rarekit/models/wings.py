@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rarekit.black_scholes import implied_vol, log_price
-from rarekit.core import Estimate, Figure, Options, Run, Stream, Tally, checks, estimator
+from rarekit.core import Estimate, Options, Run, Statistic, Stream, Tally, checks, estimator
 from rarekit.models.sabr import FractionalSABR, fractional_factor
 
 MAX_STRIKES = 100
@@ -96,7 +96,7 @@ def smile(model: FractionalSABR, strikes: ArrayLike, **options: Unpack[Options])
             partial(_draw, pricer, strikes, shifts, units),
             block=_BLOCK,
             minimum=2 * _BLOCK,
-            figures=lambda tally: [tally.mean(i) for i in columns],
+            statistics=lambda tally: [tally.mean(i) for i in columns],
         )
         return _summarise(run, model, strikes, tally, units)
 
@@ -211,14 +211,14 @@ def _summarise(
     rise = log_price(*terms, safe * (1 + 1e-5), call=call) - log_price(*terms, safe, call=call)
     per_log_price = 1e-5 * safe / np.maximum(rise, 1e-300)
 
-    def result(figure: Figure, column: int | None = None) -> Estimate:
+    def result(statistic: Statistic, column: int | None = None) -> Estimate:
         diagnostics = {} if column is None else tally.weight_diagnostics(column)
-        return run.estimate(figure, method=_METHOD, diagnostics=diagnostics)
+        return run.estimate(statistic, method=_METHOD, diagnostics=diagnostics)
 
-    vol_figures = [
-        Figure.of(vol, scale * price.rel_error, skew=price.skew, doubt=price.doubt)
+    vol_statistics = [
+        Statistic.of(vol, scale * price.rel_error, skew=price.skew, doubt=price.doubt)
         if solved
-        else Figure(0.0, math.inf, bounds=(0.0, math.inf), doubt=price.doubt or _NO_VOL)
+        else Statistic(0.0, math.inf, bounds=(0.0, math.inf), doubt=price.doubt or _NO_VOL)
         for vol, scale, price, solved in zip(vols, per_log_price, prices, known)
     ]
     slope = moment = None
@@ -228,14 +228,14 @@ def _summarise(
         gradient = 2 * chord * vols[pair] * per_log_price[pair] / [means[i].value for i in pair]
         beta, error = chord @ vols[pair] ** 2, tally.function(lambda m: gradient @ m[pair]).stderr
         doubt = prices[pair[0]].doubt or prices[pair[1]].doubt
-        slope = result(Figure.of(beta, error, doubt=doubt))
+        slope = result(Statistic.of(beta, error, doubt=doubt))
         if 4 * error + 1e-9 < beta < 2:
             lee, change = 1 / (2 * beta) + beta / 8 - 1 / 2, 1 / (2 * beta**2) - 1 / 8
-            moment = result(Figure.of(lee, change * error, doubt=doubt))
+            moment = result(Statistic.of(lee, change * error, doubt=doubt))
     return Smile(
         tuple(strikes.tolist()),
         tuple(result(price, i) for i, price in enumerate(prices)),
-        tuple(result(vol, i) for i, vol in enumerate(vol_figures)),
+        tuple(result(vol, i) for i, vol in enumerate(vol_statistics)),
         slope,
         moment,
     )

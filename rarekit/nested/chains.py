@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from rarekit.core import Run, Stream, Tally
-from rarekit.splitting.collecting import Shaking, gather, store
-from rarekit.splitting.event import Event
-from rarekit.splitting.plan import Plan
-from rarekit.splitting.problem import Problem
-from rarekit.splitting.samplers import Drawn, Sampler, Splitting
-from rarekit.splitting.schedule import Schedule
-from rarekit.splitting.shaker import Chains, Shake
+from rarekit.general.collecting import Shaking, gather, store
+from rarekit.general.event import Event
+from rarekit.general.plan import Plan
+from rarekit.general.problem import Problem
+from rarekit.general.samplers import Drawn, Sampler, Splitting
+from rarekit.general.schedule import Schedule
+from rarekit.general.shaker import Chains, Shake
 
 _MOST_FLOATS = 2**19
 

@@ -4,15 +4,15 @@ import math
 from dataclasses import replace
 from typing import Any, Unpack
 
-from rarekit.core import Estimate, Figure, Options, Run, checks, estimator
+from rarekit.core import Estimate, Options, Run, Statistic, checks, estimator
 from rarekit.core.stream import Stopped
+from rarekit.general import findings
+from rarekit.general.event import Event
+from rarekit.general.problem import Problem, check_problem
 from rarekit.nested.chains import Walker, plan_for
 from rarekit.nested.fit import Regressors
 from rarekit.nested.functions import Functions, Inner, Outer
 from rarekit.nested.methods import Stages, answer, bias, is_biased, noise
-from rarekit.splitting import findings
-from rarekit.splitting.event import Event
-from rarekit.splitting.problem import Problem, check_problem
 
 _STUCK_ACCEPTANCE = 0.02
 
@@ -115,7 +115,7 @@ def expectation(
         if walker is None:
             if plan.ladder.obstacle is None:
                 run.warn_budget()
-            return run.estimate(Figure.not_reached(lower=-math.inf), method=method)
+            return run.estimate(Statistic.not_reached(lower=-math.inf), method=method)
         stages = Stages(run, walker, functions)
         if method == "crude":
             stages.crude(inner_size)
@@ -128,9 +128,9 @@ def expectation(
 
 def _report(stages: Stages, method: str, kernel: str, regressors: Regressors) -> Estimate:
     run, tally, diagnostics = stages.run, stages.tally, stages.diagnostics
-    figure, off = answer(tally), bias(tally)
+    statistic, off = answer(tally), bias(tally)
     if not tally.extras.get("proposed"):
-        return run.estimate(Figure.not_reached(lower=-math.inf), method=method)
+        return run.estimate(Statistic.not_reached(lower=-math.inf), method=method)
     acceptance = tally.extras["moved"] / tally.extras["proposed"]
     if acceptance < _STUCK_ACCEPTANCE:
         run.warn(
@@ -150,11 +150,11 @@ def _report(stages: Stages, method: str, kernel: str, regressors: Regressors) ->
             else "The basis cannot follow E[R | x]: name what it depends on with features=, give "
             "a richer basis=, or use method='crude'."
         )
-        figure = Figure.of(figure.value, math.hypot(noise(tally), off.value))
+        statistic = Statistic.of(statistic.value, math.hypot(noise(tally), off.value))
         run.warn(
             f"The estimate is biased, by very roughly {off.value:+.2g}, which has been added to "
             f"its error. {remedy}",
-            converged=figure.rel_error <= run.rtol,
+            converged=statistic.rel_error <= run.rtol,
         )
     chance = replace(tally.mean(), doubt=None)
     diagnostics |= {
@@ -166,4 +166,4 @@ def _report(stages: Stages, method: str, kernel: str, regressors: Regressors) ->
         "acceptance": acceptance,
         "probability": run.estimate(chance, method=stages.walker.sampler.name),
     }
-    return run.estimate(figure, method=method, diagnostics=diagnostics)
+    return run.estimate(statistic, method=method, diagnostics=diagnostics)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarekit.core import checks
+from rarekit.general.problem import Problem, call_on_rows
 from rarekit.nested.bases import MAX_TERMS, Basis, Curve, Given, LocalPolynomial, Polynomial
-from rarekit.splitting.problem import Problem, call_on_rows
 
 MAX_VARIABLES = 255
 _NAMED: dict[str, tuple[Basis, ...]] = {

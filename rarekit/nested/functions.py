@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rarekit.core import Stream
-from rarekit.splitting.problem import call_on_rows
+from rarekit.general.problem import call_on_rows
 
 Inner = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 Outer = Callable[[np.ndarray, np.ndarray], np.ndarray]

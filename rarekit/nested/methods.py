@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from rarekit.core import Figure, Run, Stream, Tally
+from rarekit.core import Run, Statistic, Stream, Tally
 from rarekit.core.blocks import Draw
+from rarekit.general.shaker import lanes_for
 from rarekit.nested.chains import Block, Walker
 from rarekit.nested.fit import Design, Fit, Regressors, fit
 from rarekit.nested.functions import Functions
-from rarekit.splitting.shaker import lanes_for
 
 STEPS = 64
 _CRUDE_STEPS, _FIRST_INNER_SIZE = 16, 16
@@ -22,18 +22,18 @@ _CHAINS, _FEWEST_BLOCKS, _FEW_TERMS = 128, 3, 32
 _PATIENCE = 2 * 10**6
 
 
-def answer(tally: Tally) -> Figure:
+def answer(tally: Tally) -> Statistic:
     if tally.count and tally.hits[0] and not tally.hits[1]:
         doubt = (
             "The outer function was zero at every state visited, so there is no error bar. "
             "If it pays only further into the event, move the threshold there."
         )
-        return Figure(0.0, math.inf, doubt=doubt)
+        return Statistic(0.0, math.inf, doubt=doubt)
     return tally.ratio(1, 0)
 
 
-def bias(tally: Tally) -> Figure:
-    return tally.ratio(2, 0) if tally.count and tally.hits[2] else Figure.exact(0)
+def bias(tally: Tally) -> Statistic:
+    return tally.ratio(2, 0) if tally.count and tally.hits[2] else Statistic.exact(0)
 
 
 def is_biased(tally: Tally, share: float = 0.5, level: float = 0.999) -> bool:
@@ -107,9 +107,9 @@ class Stages:
             if self.run.out_of_time and start.count < self.tally.count:
                 return
             self.tally, self.diagnostics = start, {"inner_size": size}
-            figure = answer(start)
-            goal = min(figure.stderr, self.run.rtol * abs(figure.value)) / 4
-            if inner_size is None and is_biased(start, goal / max(figure.stderr, 1e-300), 0.9):
+            statistic = answer(start)
+            goal = min(statistic.stderr, self.run.rtol * abs(statistic.value)) / 4
+            if inner_size is None and is_biased(start, goal / max(statistic.stderr, 1e-300), 0.9):
                 larger = 2 * math.ceil(
                     size * min(0.75 * abs(bias(start).value) / max(goal, 1e-300), 4)
                 )
@@ -133,15 +133,15 @@ class Stages:
             draw,
             block=self._block(most),
             cost=cost,
-            figures=lambda tally: [answer(tally)],
+            statistics=lambda tally: [answer(tally)],
             minimum=min(max(start.count + least, _FEWEST_BLOCKS * self._block(0)), limit),
             limit=limit,
             start=start,
         )
         self.inner_draws += tally.extras.get("inner_draws", 0) - start.extras.get("inner_draws", 0)
-        figure = answer(tally)
-        settled = figure.rel_error <= self.run.rtol and abs(figure.skew) < 0.35
-        hopeless = not figure.reached and self.inner_draws > _PATIENCE
+        statistic = answer(tally)
+        settled = statistic.rel_error <= self.run.rtol and abs(statistic.skew) < 0.35
+        hopeless = not statistic.reached and self.inner_draws > _PATIENCE
         return tally, tally.count < limit or settled or hopeless
 
 

@@ -13,7 +13,7 @@ _FIGURES = {
     "market": ("backtest", "crash_losses", "loss_tail"),
     "models": ("paths", "wing"),
     "nested": ("inner_fit",),
-    "splitting": ("levels", "tail_curve"),
+    "general": ("levels", "tail_curve"),
     "tails": ("formula_error",),
 }
 _MODULES = {name: module for module, names in _FIGURES.items() for name in names}

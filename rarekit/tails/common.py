@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rarekit.core import Figure, Tally, checks
+from rarekit.core import Statistic, Tally, checks
 from rarekit.core.run import warn_user
 
 # Formulas warn when the terms they neglect are estimated at more than this factor.
@@ -39,11 +39,11 @@ def one_log_level(name: str, value: Any, log_value: Any) -> float:
     return float(logs)
 
 
-def probability(tally: Tally) -> Figure:
+def probability(tally: Tally) -> Statistic:
     """The mean of the first column, as a probability."""
-    figure = tally.mean()
-    if figure.reached and (figure.rel_error * tally.count < 1 or figure.skew < -0.3):
+    statistic = tally.mean()
+    if statistic.reached and (statistic.rel_error * tally.count < 1 or statistic.skew < -0.3):
         # Nearly equal terms can hide rare shortfalls, so allow for one or two more than were seen.
-        spread = float(np.hypot(figure.spread, 1.5 * figure.centre / tally.count))
-        figure = replace(figure, spread=spread, skew=0.0, doubt=None)
-    return figure.within(0.0, 1.0)
+        spread = float(np.hypot(statistic.spread, 1.5 * statistic.centre / tally.count))
+        statistic = replace(statistic, spread=spread, skew=0.0, doubt=None)
+    return statistic.within(0.0, 1.0)

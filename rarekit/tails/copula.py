@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rarekit.core import Estimate, Figure, Options, Run, checks, estimator
+from rarekit.core import Estimate, Options, Run, Statistic, checks, estimator
 from rarekit.tails.common import LOG_POOR, log_level, one_log_level, probability, warn_of_formula
 from rarekit.tails.copula_formulas import Face, Mills, PowerLaws, local_form, log_simplex
 from rarekit.tails.margins import CallMargin, WeibullMargin, margin
@@ -140,9 +140,9 @@ class GaussianCopula:
         with Run(**options) as run:
             binding = np.flatnonzero(scores > -math.inf)
             if any(point >= one.upper for point, one in zip(points, self._margins)):
-                return run.estimate(Figure.exact(0.0), method="exact")
+                return run.estimate(Statistic.exact(0.0), method="exact")
             if not len(binding):
-                return run.estimate(Figure.exact(1.0), method="exact")
+                return run.estimate(Statistic.exact(1.0), method="exact")
             block = self.correlation[np.ix_(binding, binding)]
             return _sample(run, OrthantSampler(block, self._finite(scores)[binding]), "minimax")
 
@@ -168,9 +168,9 @@ class GaussianCopula:
             elif room > 0 or (room == 0 and atom):
                 log_room = math.log(room or 1e-9)
             else:
-                return run.estimate(Figure.exact(0.0), method="exact")
+                return run.estimate(Statistic.exact(0.0), method="exact")
             if level >= sum(one.upper for one in self._margins):
-                return run.estimate(Figure.exact(1.0), method="exact")
+                return run.estimate(Statistic.exact(1.0), method="exact")
             sampler = SumSampler(self._margins, self.correlation, level, log_room)
             return _sample(run, sampler, "importance", components=sampler.components)
 
@@ -246,7 +246,7 @@ class GaussianCopula:
 
 
 def _sample(run: Run, sampler: OrthantSampler | SumSampler, method: str, **facts: int) -> Estimate:
-    tally = run.sample(sampler.draw, block=sampler.block, figures=lambda t: [probability(t)])
+    tally = run.sample(sampler.draw, block=sampler.block, statistics=lambda t: [probability(t)])
     diagnostics = tally.weight_diagnostics() | facts
     return run.estimate(probability(tally), method=method, diagnostics=diagnostics)
 

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarekit.core import Estimate, Figure, Options, Run, Tally, checks, estimator
+from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
 from rarekit.core.blocks import Draw
 from rarekit.core.tail_table import TailTable
 from rarekit.tails.common import log_level, one_log_level, probability, warn_of_formula
@@ -175,7 +175,7 @@ class LogNormalMixture:
         level = one_log_level("x", x, log_x)
         with Run(**options) as run:
             sampler, draw, name = self._plan(level, method, with_values=False)
-            tally = run.sample(draw, block=sampler.block, figures=lambda t: [probability(t)])
+            tally = run.sample(draw, block=sampler.block, statistics=lambda t: [probability(t)])
             return run.estimate(probability(tally), method=name, diagnostics=_facts(sampler, tally))
 
     @estimator
@@ -193,15 +193,17 @@ class LogNormalMixture:
         """
         level = one_log_level("x", x, log_x)
 
-        def values(tally: Tally) -> list[Figure]:
+        def values(tally: Tally) -> list[Statistic]:
             ratios = (tally.ratio(1 + i, 0).within(0.0) for i in range(len(self.cov)))
             return [replace(ratio, log_scale=ratio.log_scale + level) for ratio in ratios]
 
         with Run(**options) as run:
             sampler, draw, name = self._plan(level, method, with_values=True)
             # A ratio can look precise while a few weights carry both of its sums.
-            tally = run.sample(draw, block=sampler.block, figures=_hits, rtol=max(run.rtol, 0.05))
-            tally = run.sample(draw, block=sampler.block, figures=values, start=tally)
+            tally = run.sample(
+                draw, block=sampler.block, statistics=_hits, rtol=max(run.rtol, 0.05)
+            )
+            tally = run.sample(draw, block=sampler.block, statistics=values, start=tally)
             facts = _facts(sampler, tally) | {"log_probability": tally.mean().log_value}
             return tuple(run.estimate(f, method=name, diagnostics=facts) for f in values(tally))
 
@@ -210,12 +212,12 @@ class LogNormalMixture:
         """The value x with P[X <= x] = p, by simulation under a Chernoff tilt."""
         p = checks.probability("p", p)
 
-        def value(tally: Tally) -> list[Figure]:
+        def value(tally: Tally) -> list[Statistic]:
             return [_table(tally).quantile(math.log(p), (-math.inf, 0.0)).affine(-1.0)]
 
         with Run(**options) as run:
             sampler = aim_at_quantile(self._model, p, run)
-            tally = run.sample(sampler.table, block=sampler.block, figures=value)
+            tally = run.sample(sampler.table, block=sampler.block, statistics=value)
             return run.estimate(value(tally)[0], method="chernoff", diagnostics=_facts(sampler))
 
     @estimator
@@ -250,7 +252,7 @@ class LogNormalMixture:
             for level in dict.fromkeys(wanted):
                 sampler = aim_at_quantile(self._model, 1 - level, run)
                 losses = partial(_losses, math.log1p(-level), float(start))
-                sample = partial(run.sample, sampler.table, block=sampler.block, figures=losses)
+                sample = partial(run.sample, sampler.table, block=sampler.block, statistics=losses)
                 first = sample(limit=min(sampler.block, share))
                 begun[level] = partial(sample, start=first), losses, _facts(sampler)
             for level, (finish, losses, facts) in begun.items():
@@ -289,7 +291,7 @@ def _is_below(given: str) -> bool:
     return checks.choice("given", given, ("<=", "=")) == "<="
 
 
-def _hits(tally: Tally) -> list[Figure]:
+def _hits(tally: Tally) -> list[Statistic]:
     return [probability(tally)]
 
 
@@ -297,16 +299,16 @@ def _table(tally: Tally) -> TailTable:
     return tally.extras.get("table", TailTable())
 
 
-def _losses(log_p: float, initial: float, tally: Tally) -> list[Figure]:
+def _losses(log_p: float, initial: float, tally: Tally) -> list[Statistic]:
     table, bounds = _table(tally), (-math.inf, 0.0)
     var, es = table.quantile(log_p, bounds), table.shortfall(log_p, bounds)
     # A loss that happens to be zero has no relative error; this gives it a scale to stop at.
     scale = abs(es.value - var.value)
     return [
-        replace(figure.affine(1.0, initial), magnitude=scale)
-        if figure.reached
-        else replace(figure, bounds=(-math.inf, initial))
-        for figure in (var, es)
+        replace(statistic.affine(1.0, initial), magnitude=scale)
+        if statistic.reached
+        else replace(statistic, bounds=(-math.inf, initial))
+        for statistic in (var, es)
     ]
 
 

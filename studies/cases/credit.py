@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from rarekit.core import Figure
+from rarekit.core import Statistic
 from rarekit.credit import Portfolio, risk, tail_mean, tail_probability
 from studies.case import Case
 from tests.credit.books import AWKWARD, TRAP, TRAP_PROBABILITY, sample_book, table_4_1, ten_groups
@@ -24,7 +24,9 @@ def _contribution(label, book, level, dof=None, **options):
     """One row's part of ES as an Estimate, with the normal interval that the report shows."""
     found = risk(book, level, dof, **options)
     value, stderr = found.contributions[level].loc[label]
-    return replace(found.es[level], value=value, stderr=stderr, _figure=Figure.of(value, stderr))
+    return replace(
+        found.es[level], value=value, stderr=stderr, _statistic=Statistic.of(value, stderr)
+    )
 
 
 CASES = [

@@ -92,8 +92,8 @@ def test_memory_does_not_grow_with_the_sample():
 
 def test_a_mean_of_zero_ends_the_run_with_a_warning():
     with pytest.warns(rk.EstimateWarning, match="told from zero"), Run(rng=0) as run:
-        figure = run.sample(lambda stream, size: Tally.of(stream.normal(size))).mean()
-    assert abs(figure.value) < 4 * figure.stderr < 0.01
+        statistic = run.sample(lambda stream, size: Tally.of(stream.normal(size))).mean()
+    assert abs(statistic.value) < 4 * statistic.stderr < 0.01
 
 
 @pytest.mark.parametrize(

@@ -65,11 +65,11 @@ def test_intervals_cover(shift, var):
         (TailTable.quantile, var),
         (TailTable.shortfall, normal_shortfall(level)),
     ):
-        figures = [measure(table, level) for table in tables]
-        low, high = np.array([figure.ci() for figure in figures]).T
+        statistics = [measure(table, level) for table in tables]
+        low, high = np.array([statistic.ci() for statistic in statistics]).T
         assert 0.92 < np.mean((low <= truth) & (truth <= high)) < 0.98
-        claimed = np.mean([figure.stderr for figure in figures])
-        assert 0.85 < claimed / np.std([figure.value for figure in figures]) < 1.25
+        claimed = np.mean([statistic.stderr for statistic in statistics])
+        assert 0.85 < claimed / np.std([statistic.value for statistic in statistics]) < 1.25
 
 
 def test_an_atom_is_certain_only_when_the_level_is_well_inside_it():
@@ -82,8 +82,8 @@ def test_an_atom_is_certain_only_when_the_level_is_well_inside_it():
 
 def test_a_level_beyond_the_sample_is_not_claimed():
     table = TailTable.of(np.arange(100.0))
-    for figure in (table.quantile(math.log(1e-6)), table.shortfall(math.log(1e-6))):
-        assert figure.doubt and figure.ci()[1] == figure.stderr == math.inf
+    for statistic in (table.quantile(math.log(1e-6)), table.shortfall(math.log(1e-6))):
+        assert statistic.doubt and statistic.ci()[1] == statistic.stderr == math.inf
     assert table.quantile(math.log(1e-6), bounds=(0, 500)).ci() == (99, 500)
     assert not table.exceedance(100).reached
     assert not TailTable().quantile(-1).reached and not TailTable().shortfall(-1).reached

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rarekit as rk
-from rarekit.core import Figure, Run, Tally
+from rarekit.core import Run, Statistic, Tally
 
 
-def estimate(figure):
-    return Run().estimate(figure, method="test", diagnostics={"a": np.array([1.0, np.nan])})
+def estimate(statistic):
+    return Run().estimate(statistic, method="test", diagnostics={"a": np.array([1.0, np.nan])})
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -42,8 +42,8 @@ def test_any_split_and_scale_gives_the_moments_of_the_whole(seed, cuts, shift):
 
 def test_the_delta_method_agrees_with_the_ratio():
     tally = Tally.of(np.random.default_rng(0).exponential(size=(500, 2)))
-    figure = tally.function(lambda means: means[0] / means[1])
-    assert figure.ci() == pytest.approx(tally.ratio(0, 1).ci(), rel=2e-4)
+    statistic = tally.function(lambda means: means[0] / means[1])
+    assert statistic.ci() == pytest.approx(tally.ratio(0, 1).ci(), rel=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -69,35 +69,35 @@ def test_weights_without_a_variance_are_doubted():
 
 
 def test_a_ratio_from_one_hit_has_no_error_bar():
-    figure = Tally.of([[0, 0], [0, 0], [1, 5.1]]).ratio(1, 0)
-    assert (figure.value, figure.stderr) == (pytest.approx(5.1), math.inf)
-    assert "only 1" in figure.doubt
+    statistic = Tally.of([[0, 0], [0, 0], [1, 5.1]]).ratio(1, 0)
+    assert (statistic.value, statistic.stderr) == (pytest.approx(5.1), math.inf)
+    assert "only 1" in statistic.doubt
 
 
 def test_an_affine_map_moves_the_interval_with_it():
-    figure = Tally.of(np.random.default_rng(0).exponential(size=50)).mean()
-    low, high = figure.ci()
-    assert figure.affine(-2, 3).ci() == pytest.approx((3 - 2 * high, 3 - 2 * low))
+    statistic = Tally.of(np.random.default_rng(0).exponential(size=50)).mean()
+    low, high = statistic.ci()
+    assert statistic.affine(-2, 3).ci() == pytest.approx((3 - 2 * high, 3 - 2 * low))
 
 
 @pytest.mark.parametrize(
-    ("figure", "text"),
+    ("statistic", "text"),
     [
-        (Figure.of(3.14159e-6, 6.2e-8), "(3.142 ± 0.062)e-06"),
-        (Figure.of(1234567.8, 2345), "1,234,600 ± 2,300"),
-        (Figure.of(-2.56425, 0.0024), "-2.5642 ± 0.0024"),
-        (Figure(2.0, 0.05, -1000 * math.log(10)), "(2.000 ± 0.050)e-1000"),
-        (Figure.exact(0.25), "0.25"),
-        (Figure.exact(1e30), "1e+30"),
-        (Figure.binomial(0, 1000), "not reached (at most 0.0037)"),
+        (Statistic.of(3.14159e-6, 6.2e-8), "(3.142 ± 0.062)e-06"),
+        (Statistic.of(1234567.8, 2345), "1,234,600 ± 2,300"),
+        (Statistic.of(-2.56425, 0.0024), "-2.5642 ± 0.0024"),
+        (Statistic(2.0, 0.05, -1000 * math.log(10)), "(2.000 ± 0.050)e-1000"),
+        (Statistic.exact(0.25), "0.25"),
+        (Statistic.exact(1e30), "1e+30"),
+        (Statistic.binomial(0, 1000), "not reached (at most 0.0037)"),
     ],
 )
-def test_the_printed_digits_are_those_the_error_supports(figure, text):
-    assert str(estimate(figure)) == text
+def test_the_printed_digits_are_those_the_error_supports(statistic, text):
+    assert str(estimate(statistic)) == text
 
 
 def test_an_estimate_is_frozen_picklable_and_strict_json():
-    result = estimate(Figure.binomial(0, 1000))
+    result = estimate(Statistic.binomial(0, 1000))
     assert pickle.loads(pickle.dumps(result)).ci() == result.ci()
     stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert (stored["stderr"], stored["converged"], stored["diagnostics"]) == (
@@ -113,5 +113,5 @@ def test_an_estimate_is_frozen_picklable_and_strict_json():
 
 
 def test_warnings_stay_text_in_html():
-    page = estimate(Figure.of(1, 0.1, doubt="<script>"))._repr_html_()
+    page = estimate(Statistic.of(1, 0.1, doubt="<script>"))._repr_html_()
     assert "&lt;script&gt;" in page

@@ -1,0 +1,239 @@
+"""Probabilities, expectations and sensitivities on a rare event of any `Problem`."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
+from rarekit.general.collecting import Measure
+from rarekit.general.event import Event
+from rarekit.general.plan import Plan
+from rarekit.general.problem import Problem, call_on_rows, check_problem
+from rarekit.general.schedule import Schedule
+
+Payoff = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# A ratio may meet rtol on a handful of hits, so the probability must be known this well too.
+_LOOSEST_PROBABILITY = 0.05
+# A sensitivity near zero is measured against this share of its weight's typical size.
+_SMALLEST_SENSITIVITY = 0.2
+
+
+@estimator
+def probability(
+    problem: Problem,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    method: str = "auto",
+    levels: Sequence[float] | None = None,
+    rho: Any = None,
+    **options: Unpack[Options],
+) -> Estimate:
+    """P(score >= above), or P(score <= below).
+
+    Parameters
+    ----------
+    method : {"auto", "splitting", "importance", "pop", "ips", "crude"}
+        "auto" runs a splitting pilot, then takes the cheapest of plain sampling, splitting and a
+        learned proposal that passes its checks. "pop" and "ips" follow Agarwal et al. (2017).
+    levels : sequence of float, optional
+        Thresholds of the score on the way to the event. By default the pilot picks them.
+    rho : float or array, optional
+        The shaker's correlation: one number, one per level, or one per coordinate. By default the
+        pilot tunes it on each level.
+
+    Returns
+    -------
+    Estimate
+        Its diagnostics hold `levels`, `level_probabilities`, `acceptance`, `rho`, `tail_curve`
+        and, in `choice`, the reason for the method used.
+
+    Examples
+    --------
+    >>> problem = Problem(lambda x: x.sum(axis=1), dim=4)
+    >>> estimate = probability(problem, above=12.0, rng=1, rtol=0.005)
+    >>> print(f"{estimate.value * 1e9:.1f} in a billion")
+    1.0 in a billion
+    """
+    event = Event.of(above, below)
+    schedule = Schedule.of(check_problem(problem).dim, event, method, levels, rho)
+    with Run(**options) as run:
+        plan = Plan(run, problem, event, schedule)
+        tally = plan.sample()
+        statistic = plan.probability(tally)
+        return run.estimate(statistic, method=plan.name, diagnostics=plan.diagnostics(tally))
+
+
+@estimator
+def expectation(
+    problem: Problem,
+    payoff: Payoff,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    conditional: bool = False,
+    method: str = "auto",
+    levels: Sequence[float] | None = None,
+    rho: Any = None,
+    **options: Unpack[Options],
+) -> Estimate:
+    """E[payoff(x, score); event], or E[payoff(x, score) | event] if `conditional`.
+
+    `payoff` gets the (n, dim) inputs and the n scores of points in the event, and returns n
+    numbers. The event's probability, from the same run, is `diagnostics["probability"]`. The
+    other arguments are those of `probability`.
+
+    Examples
+    --------
+    The expected shortfall of a standard normal beyond 5:
+
+    >>> problem = Problem(lambda x: x[:, 0], dim=1)
+    >>> shortfall = expectation(problem, lambda x, score: score, above=5, conditional=True, rng=1)
+    >>> round(shortfall.value, 1)
+    5.2
+    """
+    event = Event.of(above, below)
+    schedule = Schedule.of(check_problem(problem).dim, event, method, levels, rho)
+    measure = Measure(partial(_payoffs, problem, event, checks.function("payoff", payoff)), 1)
+    conditional = checks.flag("conditional", conditional)
+
+    def answer(tally: Tally) -> Statistic:
+        if tally.count and tally.hits[0] and not tally.hits[1]:
+            return _zero_payoff(tally)
+        statistic = tally.ratio(1, 0) if conditional else tally.mean(1)
+        return statistic if statistic.reached else replace(statistic, bounds=(-math.inf, math.inf))
+
+    with Run(**options) as run:
+        plan = Plan(run, problem, event, schedule)
+        tally = plan.sample(measure, lambda tally: [answer(tally), _loosely(plan, tally)])
+        chance = run.estimate(plan.probability(tally), method=plan.name)
+        diagnostics = plan.diagnostics(tally) | {"probability": chance}
+        return run.estimate(answer(tally), method=plan.name, diagnostics=diagnostics)
+
+
+@estimator
+def sensitivities(
+    model: Problem,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    payoff: Payoff | None = None,
+    method: str = "auto",
+    levels: Sequence[float] | None = None,
+    rho: Any = None,
+    **options: Unpack[Options],
+) -> dict[str, Estimate]:
+    """d log E[payoff; event] / d parameter, for each parameter that the model has a weight for.
+
+    Each is E[payoff * weight | event] / E[payoff | event] (Agarwal et al., 2017, Proposition 1),
+    so one run gives them all, and E[payoff; event] too, as `diagnostics["value"]`. Without a
+    payoff they are the probability's. A sensitivity near zero stops at an error of `rtol` times a
+    fifth of its weight's typical size. The other arguments are those of `expectation`.
+
+    Examples
+    --------
+    For a normal loss, the weight of its mean is the standardised loss:
+
+    >>> loss = Problem(lambda x: x[:, 0], 1, sensitivity_weights=lambda x: {"mean": x[:, 0]})
+    >>> round(sensitivities(loss, above=5, rng=1)["mean"].value, 1)
+    5.2
+    """
+    event = Event.of(above, below)
+    schedule = Schedule.of(check_problem(model).dim, event, method, levels, rho)
+    if payoff is not None:
+        checks.function("payoff", payoff)
+    if not hasattr(model, "sensitivity_weights"):
+        raise ValueError(
+            f"model has no sensitivity weights: {model!r}. Use rk.models.Basket, or pass "
+            "sensitivity_weights= to rk.Problem"
+        )
+    names = list(_weights(model, model._inputs(np.full((model.dim, 2), 0.5))))
+    measure = Measure(partial(_weighted_payoffs, model, event, payoff, names), 1 + len(names))
+
+    def ratios(tally: Tally) -> list[Statistic]:
+        return [
+            Statistic.exact(0)
+            if tally.count and tally.hits[1] and not tally.hits[j]
+            else tally.ratio(j, 1)
+            for j in range(2, 2 + len(names))
+        ]
+
+    def watched(tally: Tally) -> list[Statistic]:
+        if not tally.hits[1]:
+            return [_loosely(plan, tally)]
+        floored = [
+            replace(f, centre=max(abs(f.centre), _SMALLEST_SENSITIVITY * f.magnitude))
+            for f in ratios(tally)
+        ]
+        return [tally.mean(1), *floored]
+
+    with Run(**options) as run:
+        plan = Plan(run, model, event, schedule)
+        tally = plan.sample(measure, watched)
+        value = run.estimate(tally.mean(1), method=plan.name, diagnostics=plan.diagnostics(tally))
+        return {
+            name: run.estimate(statistic, method=plan.name, diagnostics={"value": value})
+            for name, statistic in zip(names, ratios(tally))
+        }
+
+
+def _loosely(plan: Plan, tally: Tally) -> Statistic:
+    statistic = plan.probability(tally)
+    return replace(
+        statistic, spread=statistic.spread * min(plan.run.rtol / _LOOSEST_PROBABILITY, 1)
+    )
+
+
+def _zero_payoff(tally: Tally) -> Statistic:
+    doubt = (
+        "The payoff was zero at every point drawn in the event. If it pays only further out, "
+        "move the threshold there."
+    )
+    # Sampling goes on for a while, in case the payoff is merely rare.
+    return Statistic(0.0, 0.0 if tally.hits[0] > 10**4 else math.inf, doubt=doubt)
+
+
+def _payoffs(
+    problem: Problem, event: Event, payoff: Payoff, z: np.ndarray, heights: np.ndarray
+) -> np.ndarray:
+    def arguments(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        return problem._inputs(z[:, rows]), event.sign * heights[rows]
+
+    return call_on_rows("payoff", payoff, arguments, len(heights), finite=True)[:, None]
+
+
+def _weights(model: Problem, x: np.ndarray) -> Any:
+    weights = model.sensitivity_weights(x)
+    if not hasattr(weights, "keys") or not len(weights):
+        raise TypeError(
+            f"sensitivity_weights must return a dict of name: array, not {type(weights).__name__}"
+        )
+    return weights
+
+
+def _weighted_payoffs(
+    model: Problem,
+    event: Event,
+    payoff: Payoff | None,
+    names: list[str],
+    z: np.ndarray,
+    heights: np.ndarray,
+) -> np.ndarray:
+    x = model._inputs(z)
+    weights = _weights(model, x)
+    columns = [np.ones(len(x))] + [
+        call_on_rows(
+            f"sensitivity_weights[{name!r}]",
+            lambda _, name=name: weights[name],
+            lambda rows: (x[rows],),
+            len(x),
+            finite=True,
+        )
+        for name in names
+    ]
+    values = np.array(columns).T
+    return values if payoff is None else values * _payoffs(model, event, payoff, z, heights)

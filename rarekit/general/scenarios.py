@@ -1,0 +1,89 @@
+"""Draws of the inputs given the event."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+
+from rarekit.core import Options, Run, checks, estimator
+from rarekit.core.stream import Stopped
+from rarekit.general.collecting import Points, Shaking, gather
+from rarekit.general.event import Event
+from rarekit.general.plan import Plan
+from rarekit.general.problem import Problem, check_problem
+from rarekit.general.schedule import Schedule
+from rarekit.general.shaker import Shake
+
+_MOST_FLOATS = 10**8
+_MOST_MOVES = 2000
+
+
+@estimator
+def scenarios(
+    problem: Problem,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    size: int = 1000,
+    **options: Unpack[Options],
+) -> np.ndarray:
+    """A (size, dim) array of inputs drawn given the event, in the problem's own units.
+
+    They are resampled from a weighted sample worth twice their number, or 1 / rtol^2 draws if
+    that is fewer, and then shaken inside the event until they are close to independent.
+    `size * dim` may be at most 1e8. If the event is not reached, `RuntimeError` is raised.
+
+    Examples
+    --------
+    >>> problem = Problem(lambda x: x[:, 0] + x[:, 1], dim=2)
+    >>> x = scenarios(problem, above=8.0, size=500, rng=1)
+    >>> x.shape, bool(x.sum(axis=1).min() >= 8)
+    ((500, 2), True)
+    """
+    event = Event.of(above, below)
+    size = checks.integer("size", size, 1, _MOST_FLOATS // check_problem(problem).dim)
+    with Run(**options) as run:
+        return np.ascontiguousarray(problem._inputs(event_points(run, problem, event, size)))
+
+
+def event_points(run: Run, problem: Problem, event: Event, size: int) -> np.ndarray:
+    """(dim, size) normals given the event, close to independent."""
+    # Only the regions' shares depend on the precision, and few draws cannot show them finely.
+    wanted = min(max(2 * size, 100), run.rtol**-2)
+    with run.aiming_at(wanted**-0.5):
+        plan = Plan(run, problem, event, Schedule())
+    ladder, generator = plan.ladder, run.stream().generator
+    points = Points.even(ladder.points, ladder.heights) if ladder.obstacle is None else None
+    starts, mixed = None, False
+    try:
+        if plan.sampler is not None:
+            samples = min(wanted * plan.cost, run.remaining / 2) / plan.sampler.cost
+            keep = int(max(size, min(4 * wanted, 2**23 / problem.dim)))
+            drawn = gather(run, plan.sampler, samples, keep)[1]
+            points = drawn if len(drawn) else points
+        if points is not None and len(points):
+            starts = points.resampled(generator, size)
+            shake = ladder.shakes[-1] if ladder.shakes else Shake.of_step(0.5)
+            shaking = Shaking.tuned(run, problem, event, points, shake)
+            moves = min(max(shaking.moves, 20), _MOST_MOVES)
+            mixed = size * moves <= run.remaining
+            starts = shaking.apply(run, starts, moves)
+            if mixed and shaking.acceptance < 0.02:
+                run.warn("The shaker hardly moves inside this event, so scenarios may repeat.")
+    except Stopped:
+        mixed = False
+        if starts is None and points is not None and len(points):
+            starts = points.resampled(generator, size)
+    if starts is None:
+        bound = ladder.statistic().ci()[1] if ladder.obstacle else math.nan
+        reason = (
+            "within the budget" if ladder.obstacle in (None, "budget") else f"(at most {bound:.2g})"
+        )
+        raise RuntimeError(f"the event was not reached {reason}, so there are no scenarios")
+    if not mixed:
+        run.warn(
+            "A budget ended the run before the scenarios were independent. "
+            "Raise max_evaluations or max_seconds.",
+            converged=False,
+        )
+    return starts.z
