@@ -33,7 +33,7 @@ def compare(model, baseline, target, rounds):
     paths, batch = 4 * 10**6 // model.dim, lanes_for(model.dim)
     timers = [
         (lambda n: stream.normal((model.dim, n)), batch, paths),
-        (lambda n: model._evaluate(stream.normal((model.dim, n))), batch, paths),
+        (lambda n: model.evaluate(stream.normal((model.dim, n))), batch, paths),
         *(
             (lambda n: baseline(generator.standard_normal((n, model.dim))), size, paths // 4)
             for size in (batch // 4, batch, min(8 * batch, 2**21 // model.dim))

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rarekit import credit, diffusion, levy, market, models, nested, plot, reports, tails
     from rarekit.core import Estimate, EstimateWarning
-    from rarekit.general.estimators import expectation, probability, sensitivities
+    from rarekit.general.estimators import expectation, probability
     from rarekit.general.problem import Problem
     from rarekit.general.quantile import quantile
     from rarekit.general.scenarios import scenarios
+    from rarekit.general.sensitivities import sensitivities
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,7 +41,7 @@ _HOMES = {
     "probability": "general.estimators",
     "quantile": "general.quantile",
     "scenarios": "general.scenarios",
-    "sensitivities": "general.estimators",
+    "sensitivities": "general.sensitivities",
 }
 
 

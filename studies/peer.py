@@ -12,7 +12,7 @@ from studies.coverage import summarise
 
 
 def score_of_normals(problem, z):
-    return problem._evaluate(np.ascontiguousarray(z.T))
+    return problem.evaluate(np.ascontiguousarray(z.T))
 
 
 def observe(case, seed):
@@ -20,7 +20,7 @@ def observe(case, seed):
     problem = case.run.args[0]
     score = partial(score_of_normals, problem)
     try:
-        found = subset_sampling(score, problem.dim, seed, **case.run.keywords)
+        found = subset_sampling(score, problem.normals, seed, **case.run.keywords)
     except TypeError as error:
         if "InvalidArgumentException" not in str(error):
             raise

@@ -91,7 +91,7 @@ def gather(run: Run, sampler: Sampler, samples: float, keep: int) -> tuple[Tally
 def _gather(sampler: Sampler, keep: int, stream: Stream, samples: int) -> tuple[Tally, Points]:
     """Priority sampling (Duffield et al., 2007): it thins as it goes, and leaves sums unbiased."""
     tally, floor = Tally(), -math.inf
-    parts = [Points.even(np.zeros((sampler.problem.dim, 0)), np.zeros(0))]
+    parts = [Points.even(np.zeros((sampler.problem.normals, 0)), np.zeros(0))]
     keys = np.zeros(0)
     blocks = -(-samples // sampler.block)
     for index in range(blocks):
@@ -148,13 +148,13 @@ class Shaking:
     @property
     def moves(self) -> int:
         # Over many coordinates even a faint memory of a shared ancestor adds up to a direction.
-        memories = max(2.0, math.log(self.problem.dim) / 2)
+        memories = max(2.0, math.log(self.problem.normals) / 2)
         return math.ceil(memories * self.shake.memory(self.acceptance))
 
     def apply(self, run: Run, points: Points, moves: int) -> Points:
         """The points after that many moves each, or as many as the budget allows."""
         moves = min(moves, run.remaining // max(len(points), 1))
-        groups = max(len(points) // min(lanes_for(self.problem.dim), 512), 1)
+        groups = max(len(points) // min(lanes_for(self.problem.normals), 512), 1)
         parts = [points.take(part) for part in np.array_split(np.arange(len(points)), groups)]
         if not len(points) or not moves:
             return points

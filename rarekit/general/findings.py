@@ -77,7 +77,7 @@ def crude_edges(run: Run, problem: Problem, event: Event) -> np.ndarray:
     size = min(128, run.remaining // 50)
     if not size:
         return np.array([event.level])
-    heights = problem._heights(run.stream().normal((problem.dim, size)), event.sign)
+    heights = problem.signed_scores(run.stream().normal((problem.normals, size)), event.sign)
     run.spend(size)
     lowest = heights[np.isfinite(heights)].min(initial=event.level)
     return np.unique(np.linspace(lowest, event.level, 60))

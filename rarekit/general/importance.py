@@ -20,15 +20,15 @@ class Importance:
     ) -> None:
         self.problem, self.event = problem, event
         self.directions, self.mixture = np.ascontiguousarray(directions), mixture
-        self.block = 2 * lanes_for(problem.dim)
+        self.block = 2 * lanes_for(problem.normals)
 
     def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
         y = self.mixture.sample(stream, size)
-        log_weights, lanes = np.zeros(size), lanes_for(self.problem.dim)
+        log_weights, lanes = np.zeros(size), lanes_for(self.problem.normals)
         for first in range(0, size, lanes):
             part = y[:, first : first + lanes]
             z = self._complete(stream, part)
-            heights = self.problem._heights(z, self.event.sign)
+            heights = self.problem.signed_scores(z, self.event.sign)
             hits = np.flatnonzero(heights >= self.event.level)
             collect(z, heights, hits, first + hits)
             log_weights[first + hits] = self.mixture.log_weights(part.take(hits, axis=1))
@@ -40,8 +40,8 @@ class Importance:
 
     def _complete(self, stream: Stream, y: np.ndarray) -> np.ndarray:
         """Standard normals whose coordinates along the directions are replaced by y."""
-        if len(y) == self.problem.dim:
+        if len(y) == self.problem.normals:
             return self.directions @ y
-        z = stream.normal((self.problem.dim, y.shape[1]))
+        z = stream.normal((self.problem.normals, y.shape[1]))
         z += self.directions @ (y - self.directions.T @ z)
         return z

@@ -82,7 +82,7 @@ def climb(
     depth: float = DEEPEST,
 ) -> Ladder:
     """Climb by the given levels, or by those that keep a share `keep` of each population."""
-    size = min(max(80 / run.rtol, 2000), 10_000, _POPULATION_FLOATS / problem.dim)
+    size = min(max(80 / run.rtol, 2000), 10_000, _POPULATION_FLOATS / problem.normals)
     # With the depth unknown, a small budget is cut so that the pilot and a run both fit.
     size = max(int(min(size, run.remaining / 20)), min(20, run.remaining))
     ladder, stream = Ladder(size), run.stream()
@@ -134,7 +134,7 @@ class _Rung:
         level = _next_level(first, self.keep, self.event.level) if given is None else given
         found = [_passing(states, first, level)]
         hits, seen = (first >= level).sum(axis=0), first.size
-        limit = min(_SEARCH_EVALUATIONS, _SEARCH_NORMALS / self.problem.dim)
+        limit = min(_SEARCH_EVALUATIONS, _SEARCH_NORMALS / self.problem.normals)
         affordable = run.remaining // 2
         while hits.sum() < min(_ENOUGH, ladder.size * self.keep / 4) and seen < limit:
             if self.proposed + ladder.size > affordable or run.out_of_time:
@@ -168,9 +168,9 @@ class _Rung:
         """A list of states, and their heights as a (states, chains) array."""
         size, chains = self.ladder.size, self.chains
         if chains is None:
-            z = self.stream.normal((self.problem.dim, size))
+            z = self.stream.normal((self.problem.normals, size))
             self._count(size, size)
-            return [z], self.problem._heights(z, self.event.sign)[None]
+            return [z], self.problem.signed_scores(z, self.event.sign)[None]
         states, heights = [chains.z.copy()], [chains.heights.copy()]
         for _ in range(size // len(chains) - 1):
             moved = chains.move(self.stream, self.shake)

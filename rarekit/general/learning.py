@@ -75,7 +75,7 @@ class Learner:
         shake = ladder.shakes[-1] if ladder.obstacle is None else Shake.of_step(0.3)
         self._shaking = Shaking.tuned(run, problem, event, starts, shake)
         self._moves = self._shaking.moves
-        if problem.dim <= FEW_DIMENSIONS:  # No direction is chosen, so kinship does no harm.
+        if problem.normals <= FEW_DIMENSIONS:  # No direction is chosen, so kinship does no harm.
             self._moves = min(self._moves, 12)
 
     def learn(self) -> Lesson:
@@ -86,7 +86,7 @@ class Learner:
         if allowance < 4 * _FEWEST_CHAINS or (first_round > allowance and not insist):
             lesson.objection = "learning a proposal would cost more than it could save"
             return lesson
-        wanted = min(max(256, 2 * self._problem.dim), 768, self._pool.capacity)
+        wanted = min(max(256, 2 * self._problem.normals), 768, self._pool.capacity)
         chains = int(max(min(allowance / 4 / self._moves, wanted), _FEWEST_CHAINS))
         self._moves = min(self._moves, int(0.8 * allowance / chains))
         scouts = self._scouts(max(chains // 4, 24))

@@ -208,7 +208,7 @@ class Plan:
         block = sampler.block
         if isinstance(sampler, Importance | Crude) and self.ladder.levels:
             # Long runs get long blocks, which hide the cost of tallying them.
-            lanes = lanes_for(self.problem.dim)
+            lanes = lanes_for(self.problem.normals)
             block = lanes * int(np.clip(self.cost / self.run.rtol**2 / 16 / lanes, 1, 16))
         return self.run.sample(
             partial(tally_block, sampler, measure),

@@ -20,8 +20,8 @@ class Pool:
 
     def __init__(self, problem: Problem, event: Event, generator: np.random.Generator) -> None:
         self._problem, self._event, self._generator = problem, event, generator
-        self.capacity = min(_MOST_FLOATS // problem.dim, _MOST_POINTS)
-        self._z, self._weights = np.zeros((problem.dim, 0)), np.zeros(0)
+        self.capacity = min(_MOST_FLOATS // problem.normals, _MOST_POINTS)
+        self._z, self._weights = np.zeros((problem.normals, 0)), np.zeros(0)
         self._half = np.zeros(0, bool)
 
     @property

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rarekit.core import checks
+from rarekit.core import Run, checks
 from rarekit.core.marginals import Marginal
 
 MAX_DIM = 100_000
+# `check` scores this many rows twice, unless that would take over a quarter of the budget.
+_CHECKED_ROWS = 6
+# Two scores of one row may differ by this share of the scores' range, as a solver's do.
+_HARMLESS_NOISE = 1e-3
 Weights = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
 
@@ -29,6 +33,13 @@ class Problem:
         The correlation matrix of the inputs' Gaussian copula, or one value for every pair.
     sensitivity_weights : callable, optional
         Maps inputs to {name: d log density / d parameter, for each row}; see `sensitivities`.
+
+    Attributes
+    ----------
+    dim, normals : int
+        The number of inputs, and of the independent standard normals that they are made from.
+    names : tuple of str or None
+        The inputs' names.
 
     Examples
     --------
@@ -56,34 +67,83 @@ class Problem:
         self.dim = checks.integer("dim", dim, 1, MAX_DIM)
         if laws is not None and len(laws) != self.dim:
             raise ValueError(f"dim is {self.dim}, but marginals has {len(laws)} laws")
+        self.normals = self.dim
+        self.names: tuple[str, ...] | None = None
         self._marginals = _grouped(laws or [])
         self._root = None if correlation is None else _root(correlation, self.dim)
         if sensitivity_weights is not None:
             self.sensitivity_weights = checks.function("sensitivity_weights", sensitivity_weights)
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        # Version 0.1 called `evaluate` `_evaluate`. A subclass may override or call either.
+        super().__init_subclass__(**keywords)
+        spellings = ("evaluate", "_evaluate")
+        method = next(vars(c)[name] for c in cls.__mro__ for name in spellings if name in vars(c))
+        for name in spellings:
+            if name not in vars(cls):
+                setattr(cls, name, method)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}(dim={self.dim})"
 
-    def _inputs(self, z: np.ndarray) -> np.ndarray:
-        """The user's (n, dim) inputs for (dim, n) normals. A copy: a score may overwrite them."""
+    def inputs(self, z: np.ndarray) -> np.ndarray:
+        """The (n, dim) inputs, in the user's units, for (normals, n) normals. A new array."""
         x = z.copy() if self._root is None else self._root @ z
         for marginal, rows in self._marginals:
             x[rows] = marginal.from_normal(x[rows])
         return x.T
 
-    def _evaluate(self, z: np.ndarray) -> np.ndarray:
-        """The scores of C-contiguous (dim, n) normals. Compiled models override this."""
+    def evaluate(self, z: np.ndarray) -> np.ndarray:
+        """The n scores of C-contiguous (normals, n) normals. A compiled model overrides this."""
         return call_on_rows(
-            "score", self.score, lambda rows: (self._inputs(z[:, rows]),), z.shape[1]
+            "score", self.score, lambda rows: (self.inputs(z[:, rows]),), z.shape[1]
         )
 
-    def _heights(self, z: np.ndarray, sign: float) -> np.ndarray:
-        """`sign * score`, as a new array with no NaN."""
-        scores = self._evaluate(z)
+    _evaluate = evaluate
+
+    def signed_scores(self, z: np.ndarray, sign: float) -> np.ndarray:
+        """`sign * evaluate(z)`, as a new array. A NaN is an error that shows its input."""
+        scores = self.evaluate(z)
         if np.isnan(scores).any():
-            row = self._inputs(z[:, np.isnan(scores)][:, :1].copy())[0]
+            row = self.inputs(z[:, np.isnan(scores)][:, :1].copy())[0]
             raise ValueError(f"score returned NaN for the input {_shown(row)}")
         return sign * scores
+
+    def check(self, run: Run) -> None:
+        """Raise if a row's score depends on anything but the row. It costs `run` 12 evaluations."""
+        if run.remaining < 8 * _CHECKED_ROWS:
+            return
+        run.spend(2 * _CHECKED_ROWS)
+        z = np.random.default_rng(0).standard_normal((self.normals, _CHECKED_ROWS))
+        together = self.signed_scores(z, 1.0)
+        # Each row now has another place and other neighbours.
+        halves = np.array_split(z[:, ::-1], 2, axis=1)
+        apart = np.concatenate([self.signed_scores(half.copy(), 1.0) for half in halves])[::-1]
+        if (row := _first_difference(together, apart)) is None:
+            return
+        if _first_difference(together, self.signed_scores(z, 1.0)) is None:
+            slip = (
+                "It depends on the other rows, or on its place among them. Look for a max, sum, "
+                "mean, sort or cumsum that lacks axis=1, or for noise drawn from a fixed seed."
+            )
+        else:
+            slip = (
+                "It draws its own random numbers, or remembers earlier calls. Make each random "
+                "number one more input, or use rk.nested.expectation for an inner simulation."
+            )
+        raise ValueError(
+            f"score gave {together[row]:.6g} and then {apart[row]:.6g} for the same input "
+            f"{_shown(self.inputs(z)[row])}. {slip}"
+        )
+
+
+def _first_difference(first: np.ndarray, second: np.ndarray) -> int | None:
+    """The first place where two sets of scores differ by more than rounding."""
+    finite = first[np.isfinite(first)] if np.isfinite(first).any() else np.zeros(1)
+    with np.errstate(over="ignore"):
+        rounding = 1e-5 if (finite.astype(np.float32) == finite).all() else 1e-11
+    same = np.isclose(second, first, rounding, _HARMLESS_NOISE * np.ptp(finite) + 1e-14)
+    return None if same.all() else int(same.argmin())
 
 
 def check_problem(problem: Any) -> Problem:

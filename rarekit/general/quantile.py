@@ -47,7 +47,7 @@ def quantile(
     """
     chance = checks.probability("probability", probability)
     sign = 1.0 if checks.flag("upper", upper) else -1.0
-    schedule = Schedule.of(check_problem(problem).dim, Event(sign, math.inf), method)
+    schedule = Schedule.of(check_problem(problem).normals, Event(sign, math.inf), method)
     if chance > 0.5:  # The other tail is the rare one.
         sign, chance = -sign, 1 - chance
     target = math.log(chance)
@@ -89,7 +89,7 @@ def _bracket(
         try:
             effort = min(plan.cost * min(1000, 0.5 / run.rtol**2) + 2048, run.remaining / 4)
             samples = effort / plan.sampler.cost
-            tally, points = gather(run, plan.sampler, samples, min(4000, 2**22 // problem.dim))
+            tally, points = gather(run, plan.sampler, samples, min(4000, 2**22 // problem.normals))
         except Stopped:
             break
         if not len(points):

@@ -48,14 +48,14 @@ class Crude:
 
     def __init__(self, problem: Problem, event: Event, edges: np.ndarray | None = None) -> None:
         self.problem, self.event, self.edges = problem, event, edges
-        self.block = 4 * lanes_for(problem.dim)
+        self.block = 4 * lanes_for(problem.normals)
 
     def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
         passing = np.zeros(0 if self.edges is None else len(self.edges), int)
-        lanes = lanes_for(self.problem.dim)
+        lanes = lanes_for(self.problem.normals)
         for first in range(0, size, lanes):
-            z = stream.normal((self.problem.dim, min(lanes, size - first)))
-            heights = self.problem._heights(z, self.event.sign)
+            z = stream.normal((self.problem.normals, min(lanes, size - first)))
+            heights = self.problem.signed_scores(z, self.event.sign)
             hits = np.flatnonzero(heights >= self.event.level)
             collect(z, heights, hits, first + hits)
             if self.edges is not None:
@@ -95,9 +95,9 @@ class Splitting(_OnLadder):
     ) -> None:
         super().__init__(problem, event, levels, shakes)
         # A short run gets narrow blocks, so as not to overshoot the `evaluations` it expects.
-        chains = min(max(evaluations * KEEP / len(levels) / 16, 128), lanes_for(problem.dim))
+        chains = min(max(evaluations * KEEP / len(levels) / 16, 128), lanes_for(problem.normals))
         # A deep ladder needs a larger population, or a single family takes it over.
-        chains = max(chains, min(16 * len(levels), 2**21 // problem.dim))
+        chains = max(chains, min(16 * len(levels), 2**21 // problem.normals))
         self.block = int(chains / KEEP)
 
     def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
@@ -127,10 +127,10 @@ class Splitting(_OnLadder):
 
     def _founders(self, stream: Stream, size: int) -> list[np.ndarray]:
         """Those of `size` plain draws that pass the first level, their heights and numbers."""
-        lanes, found = lanes_for(self.problem.dim), []
+        lanes, found = lanes_for(self.problem.normals), []
         for first in range(0, size, lanes):
-            z = stream.normal((self.problem.dim, min(lanes, size - first)))
-            heights = self.problem._heights(z, self.event.sign)
+            z = stream.normal((self.problem.normals, min(lanes, size - first)))
+            heights = self.problem.signed_scores(z, self.event.sign)
             passed = np.flatnonzero(heights >= self.levels[0])
             found.append((z.take(passed, axis=1), heights[passed], first + passed))
         return [np.concatenate(part, axis=-1) for part in zip(*found)]
@@ -151,7 +151,7 @@ class Particles(Splitting):
         self, problem: Problem, event: Event, levels: list[float], shakes: list[Shake]
     ) -> None:
         super().__init__(problem, event, levels, shakes)
-        self.block = min(max(2**22 // problem.dim, 128), 2**14)
+        self.block = min(max(2**22 // problem.normals, 128), 2**14)
 
     def _offspring(self, stream: Stream, parents: int, size: int) -> tuple[np.ndarray, int, int]:
         return stream.generator.integers(parents, size=size), 1, 1
@@ -175,8 +175,8 @@ class OnePath(_OnLadder):
 
     def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
         counts = np.zeros((5, len(self.levels)))
-        z = stream.normal((self.problem.dim, size))
-        heights = self.problem._heights(z, self.event.sign)
+        z = stream.normal((self.problem.normals, size))
+        heights = self.problem.signed_scores(z, self.event.sign)
         owners, log_weights = np.arange(size), np.zeros(size)
         counts[[PROPOSED, MOVED], 0] = size
         for rung, level in enumerate(self.levels):
@@ -215,7 +215,7 @@ class OnePath(_OnLadder):
         for first in range(0, self.length, stretch):
             stream.check()
             steps, moved = min(stretch, self.length - first), 0
-            states = np.empty((self.problem.dim, steps, len(chains)))
+            states = np.empty((self.problem.normals, steps, len(chains)))
             heights = np.empty((steps, len(chains)))
             for step in range(steps):
                 moved += chains.move(stream, self.shakes[rung]) if first + step else 0

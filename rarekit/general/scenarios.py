@@ -43,7 +43,7 @@ def scenarios(
     event = Event.of(above, below)
     size = checks.integer("size", size, 1, _MOST_FLOATS // check_problem(problem).dim)
     with Run(**options) as run:
-        return np.ascontiguousarray(problem._inputs(event_points(run, problem, event, size)))
+        return np.ascontiguousarray(problem.inputs(event_points(run, problem, event, size)))
 
 
 def event_points(run: Run, problem: Problem, event: Event, size: int) -> np.ndarray:
@@ -58,7 +58,7 @@ def event_points(run: Run, problem: Problem, event: Event, size: int) -> np.ndar
     try:
         if plan.sampler is not None:
             samples = min(wanted * plan.cost, run.remaining / 2) / plan.sampler.cost
-            keep = int(max(size, min(4 * wanted, 2**23 / problem.dim)))
+            keep = int(max(size, min(4 * wanted, 2**23 / problem.normals)))
             drawn = gather(run, plan.sampler, samples, keep)[1]
             points = drawn if len(drawn) else points
         if points is not None and len(points):

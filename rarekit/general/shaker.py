@@ -59,7 +59,7 @@ class Chains:
     def move(self, stream: Stream, shake: Shake) -> int:
         """Shake every chain once, at one evaluation each, and count those that moved."""
         _propose(stream.lanes, self.z, shake.rho, shake.step, self._proposed)
-        heights = self._problem._heights(self._proposed, self._sign)
+        heights = self._problem.signed_scores(self._proposed, self._sign)
         return _accept(self.z, self.heights, self._proposed, heights, self._floor)
 
 

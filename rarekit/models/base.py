@@ -38,7 +38,7 @@ class Model(Problem):
         return f"{type(self).__name__}({', '.join(listed)})"
 
     def _score_rows(self, x: ArrayLike) -> np.ndarray:
-        return self._evaluate(self._columns(x))
+        return self.evaluate(self._columns(x))
 
     def _columns(self, x: ArrayLike) -> np.ndarray:
         """Scenarios, one a row, as the (dim, n) array the kernels index without bounds checks."""

@@ -117,7 +117,7 @@ class Basket(Model):
             weights[f"correlation[{i},{j}]"] = u[i] * u[j] / maturity - inverse[i, j]
         return weights
 
-    def _evaluate(self, z: np.ndarray) -> np.ndarray:
+    def evaluate(self, z: np.ndarray) -> np.ndarray:
         if self.dim > _FEW_ASSETS:
             return self._holdings @ np.exp(self._factor @ z)
         return _value(self._holdings, self._factor, z)

@@ -123,7 +123,7 @@ class Firms(Model):
             "defaults": (np.minimum.accumulate(price, axis=2) <= self.barrier).sum(axis=1),
         }
 
-    def _evaluate(self, z: np.ndarray) -> np.ndarray:
+    def evaluate(self, z: np.ndarray) -> np.ndarray:
         _, shared, scale = self._market(z)
         lowest = _lowest(z[2 * self.steps :], shared, scale)
         lowest.partition(self.defaults - 1, axis=1)

@@ -95,7 +95,7 @@ class Hedging(Model):
     def _call(self, price: ArrayLike, remaining: ArrayLike) -> np.ndarray:
         return np.exp(log_price(price, self.strike, remaining, self.vol_low, call=True))
 
-    def _evaluate(self, z: np.ndarray) -> np.ndarray:
+    def evaluate(self, z: np.ndarray) -> np.ndarray:
         return self._simulate(z, _NO_RECORD)
 
     def _simulate(self, z: np.ndarray, record: np.ndarray) -> np.ndarray:

@@ -83,7 +83,7 @@ class FractionalSABR(Model):
         price = self.spot * np.exp(np.insert(growth, 0, 0.0, axis=1))
         return {"time": self._time.copy(), "price": price, "vol": vol}
 
-    def _evaluate(self, z: np.ndarray) -> np.ndarray:
+    def evaluate(self, z: np.ndarray) -> np.ndarray:
         shock, variance = self._integrals(self._factor, z)
         return self.spot * np.exp(shock - variance / 2)
 

@@ -28,7 +28,7 @@ class Drifting(Chains):
         centre = self.centre[:, None]
         noise = shake.step * stream.normal(self.z.shape)
         proposed = centre + shake.rho * (self.z - centre) + noise
-        heights = self._problem._heights(proposed, self._sign)
+        heights = self._problem.signed_scores(proposed, self._sign)
         log_ratio = self.centre @ (self.z - proposed)
         moved = (heights >= self._floor) & (np.log(stream.uniform(len(self))) < log_ratio)
         np.copyto(self.z, proposed, where=moved)
@@ -131,7 +131,7 @@ class Block:
 
     def walk(self, steps: int) -> Iterator[States]:
         """Move every chain `steps` times, yielding the states a stretch at a time."""
-        dim = self._walker.problem.dim
+        dim = self._walker.problem.normals
         stretch = max(_MOST_FLOATS // (dim * self.count), 1)
         for first in range(0, steps, stretch):
             length = min(stretch, steps - first)
@@ -162,5 +162,5 @@ class Block:
     def _states(
         self, z: np.ndarray, heights: np.ndarray, visits: np.ndarray, chain: np.ndarray
     ) -> States:
-        x = self._walker.problem._inputs(np.ascontiguousarray(z))
+        x = self._walker.problem.inputs(np.ascontiguousarray(z))
         return States(x, self._walker.event.sign * heights, visits, chain)

@@ -103,7 +103,7 @@ def expectation(
     if rho is not None and checks.number("rho", rho, 0, 1) == 1:
         raise ValueError("rho must be below 1, or the chain never moves")
     if centre is not None:
-        centre = checks.array("centre", centre, (dim,))
+        centre = checks.array("centre", centre, (problem.normals,))
         if kernel != "NR":
             raise ValueError("centre= applies only to kernel='NR'")
     with Run(**options) as run:

@@ -122,7 +122,7 @@ class Stages:
         """Long stages run more chains side by side."""
         per_chain = self.walker.draws_per_chain
         chains = _CHAINS * int(np.clip(samples / (8 * _CHAINS * per_chain), 1, 8))
-        return per_chain * min(chains, lanes_for(self.walker.problem.dim))
+        return per_chain * min(chains, lanes_for(self.walker.problem.normals))
 
     def _sample(
         self, draw: Draw, cost: int, start: Tally, least: int, most: int

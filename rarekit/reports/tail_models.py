@@ -146,7 +146,7 @@ def scenario_table(problem: Problem, scenarios: np.ndarray, heads: list[str]) ->
 def drivers(problem: Problem, scenarios: np.ndarray, names: list[str], most: int = 6) -> Figure:
     """Histograms of the inputs whose law changes most in the event."""
     size = int(np.clip(_ORDINARY_NUMBERS // problem.dim, 100, 4000))
-    ordinary = problem._inputs(np.random.default_rng(0).standard_normal((problem.dim, size)))
+    ordinary = problem.inputs(np.random.default_rng(0).standard_normal((problem.normals, size)))
     # The gap between the two laws in ranks has no units, and sees a two-sided change too.
     grid = np.linspace(0.025, 0.975, 20)
     rare, usual = np.quantile(scenarios, grid, axis=0), np.quantile(ordinary, grid, axis=0)

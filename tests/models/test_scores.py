@@ -72,7 +72,7 @@ def test_paths_end_at_the_score(kind, baseline, parameters):
 def test_models_travel_rebuild_and_leave_inputs_alone(kind):
     model = kind()
     z = np.ascontiguousarray(normals(model, 4).T)
-    before, scores = z.copy(), model._evaluate(z)
+    before, scores = z.copy(), model.evaluate(z)
     assert (z == before).all()
     rebuilt = eval(repr(model))
     for twin in (cloudpickle.loads(cloudpickle.dumps(model)), kind(**model.parameters), rebuilt):
