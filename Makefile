@@ -36,11 +36,12 @@ install: ## Create the environment, or update it after pyproject.toml changes
 report: $(READY) ## Write the hedging report, or that of RUN=papermill_runs/NAME.yaml
 	$(BIN)/rarekit report "$(RUN)"
 
-test: $(READY) ## Tests, doctests, the examples in the docs, and the notebooks under strict nbval
+test: $(READY) ## Tests, doctests, the examples in the docs, and the lessons under strict nbval
 	$(PYTEST) $(NBVAL) tests rarekit $(wildcard notebooks/*.ipynb) $(ARGS)
 
-test-slow: $(READY) ## The long checks that `make test` leaves out
+test-slow: $(READY) ## The long checks that `make test` leaves out, and the replications at full size
 	$(PYTEST) -m slow tests $(ARGS)
+	$(PYTEST) $(NBVAL) $(wildcard notebooks/replications/*.ipynb)
 
 test-lowest: ## The tests, in a separate environment with each dependency at its lower bound
 	$(PYTHON) -m venv --clear build/lowest
@@ -60,7 +61,7 @@ lab: $(READY)-lab ## Open the notebooks in JupyterLab
 
 notebook: $(READY) ## Execute notebooks/NB.py and store it as NB.ipynb, e.g. NB=03_splitting
 	@test -n "$(NB)" || { echo "Name a notebook: make notebook NB=03_splitting" >&2; exit 2; }
-	$(BIN)/python -m tools.notebooks $(NB)
+	$(BIN)/python -m tools.notebooks $(NB) $(ARGS)
 
 notebooks: $(READY) ## Execute and store every notebook
 	$(BIN)/python -m tools.notebooks

@@ -3,18 +3,25 @@
 import os
 import re
 import shutil
+import sys
 
 import jupytext
 import nbformat
+import papermill
 import pytest
 
-from tools import book, notebooks
+import rarekit as rk
+from rarekit.reports.kernel import OwnKernel
+from tools import book, lessons, notebooks
 
-NAMES = sorted({p.stem for p in notebooks.FOLDER.glob("[0-9]*") if p.suffix in (".py", ".ipynb")})
+SCRIPTS = {script.stem: script for script in lessons.find([])}
+NAMES = list(SCRIPTS)
+# `make test` runs these with a changed parameter, which for a replication is a smaller size.
+QUICK = {"01_importance_sampling", "02_error_bars", *(path.stem for path in lessons.replications())}
 
 
 def stored(name):
-    return nbformat.read(notebooks.FOLDER / f"{name}.ipynb", 4)
+    return nbformat.read(SCRIPTS[name].with_suffix(".ipynb"), 4)
 
 
 def content(notebook):
@@ -24,12 +31,12 @@ def content(notebook):
 @pytest.mark.parametrize("name", NAMES)
 class TestEachNotebook:
     def test_matches_its_script(self, name):
-        script = jupytext.read(notebooks.FOLDER / f"{name}.py")
+        script = jupytext.read(SCRIPTS[name])
         assert content(stored(name)) == content(script), f"run: make notebook NB={name}"
 
     def test_opens_in_jupyter_when_newer_than_its_script(self, name, tmp_path):
-        for file in ("jupytext.toml", f"{name}.py", f"{name}.ipynb"):
-            shutil.copy(notebooks.FOLDER / file, tmp_path)
+        for file in (lessons.FOLDER / "jupytext.toml", *SCRIPTS[name].parent.glob(f"{name}.*")):
+            shutil.copy(file, tmp_path)
         os.utime(tmp_path / f"{name}.py", (1e9, 1e9))
         model = jupytext.TextFileContentsManager(root_dir=str(tmp_path)).get(f"{name}.ipynb")
         assert content(model["content"]) == content(stored(name))
@@ -43,15 +50,61 @@ class TestEachNotebook:
     def test_outputs_do_not_depend_on_the_machine(self, name):
         assert notebooks.unportable_outputs(stored(name)) == []
 
-    def test_solutions_are_collapsed_and_checked(self, name):
-        solutions = [cell for cell in stored(name).cells if notebooks.is_solution(cell)]
-        assert solutions
-        for cell in solutions:
-            assert cell.metadata.jupyter.source_hidden
-            assert "assert" in cell.source
+    def test_solutions_and_their_outputs_are_hidden(self, name):
+        for cell in stored(name).cells:
+            if lessons.tagged(cell, "solution"):
+                assert cell.metadata.jupyter.source_hidden
+                assert cell.cell_type == "markdown" or cell.metadata.jupyter.outputs_hidden
+
+    def test_has_the_common_form(self, name):
+        assert lessons.faults(SCRIPTS[name]) == []
+
+    def test_lists_its_contents_and_links_to_the_next(self, name):
+        script = SCRIPTS[name]
+        assert script.read_text("utf-8") == lessons.with_navigation(script)
 
     def test_is_in_the_index(self, name):
-        assert name in (notebooks.FOLDER / "README.md").read_text("utf-8")
+        assert f"{name}.ipynb)" in (lessons.FOLDER / "README.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in NAMES]
+)
+def test_runs_alone_with_a_changed_parameter(name, tmp_path):
+    parameters = lessons.changed_parameters(SCRIPTS[name])
+    assert parameters
+    copy = shutil.copy(SCRIPTS[name].with_suffix(".ipynb"), tmp_path)
+    papermill.execute_notebook(
+        copy, None, parameters, cwd=tmp_path, progress_bar=False, kernel_manager_class=OwnKernel
+    )
+
+
+def test_every_stored_notebook_has_a_script():
+    found = [*lessons.FOLDER.glob("[0-9]*.ipynb"), *lessons.FOLDER.glob("replications/*.ipynb")]
+    assert {path.stem for path in found} == set(NAMES)
+
+
+def test_departures_from_the_form_are_named(tmp_path):
+    script = tmp_path / "01_one.py"
+    script.write_text(
+        "# %% [markdown]\n# # One\n# $$x \\tag{2}$$\n\n"
+        "# %%\nopen('../book.csv')  # equation (1)\nplt.show()\n"
+    )
+    found = "\n".join(lessons.faults(script))
+    for words in ("parameters", "Try", "outside", "numbered 2", "(1)", "caption", "slider", "Next"):
+        assert words in found
+
+
+def test_a_slider_redraws_on_fixed_axes_and_leaves_a_picture(monkeypatch):
+    shown = rk.plot.slider(lambda ax, slope: ax.plot([0, slope]), "slope", range(1, 6))
+    assert shown.frame(1).axes[0].get_ylim() == shown.frame(5).axes[0].get_ylim()
+    control, image = shown.widget().children
+    before = bytes(image.value)
+    control.value = 5
+    assert bytes(image.value) != before
+    assert set(shown._repr_mimebundle_()) == {notebooks.WIDGET_VIEW, "image/png", "text/plain"}
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    assert set(shown._repr_mimebundle_()) == {"image/png", "text/plain"}
 
 
 @pytest.mark.parametrize("root", ["", "notebooks"])
@@ -59,7 +112,7 @@ def test_saving_in_jupyter_updates_the_script_wherever_the_server_starts(root, t
     folder = tmp_path / "notebooks"
     folder.mkdir()
     for name in ("jupytext.toml", "00_tour.py", "00_tour.ipynb"):
-        shutil.copy(notebooks.FOLDER / name, folder)
+        shutil.copy(lessons.FOLDER / name, folder)
     (folder / "00_tour.py").touch()
     server = jupytext.TextFileContentsManager(root_dir=str(tmp_path / root))
     path = (folder / "00_tour.ipynb").relative_to(server.root_dir).as_posix()
@@ -70,13 +123,13 @@ def test_saving_in_jupyter_updates_the_script_wherever_the_server_starts(root, t
 
 
 def test_the_book_is_offline_linked_and_has_its_maths(tmp_path):
-    assert book.build(notebooks.ROOT, tmp_path) == []
+    assert book.build(lessons.ROOT, tmp_path) == []
     for page in tmp_path.rglob("*.html"):
         text = page.read_text("utf-8")
         assert not re.search(r'<script|src="(?!data:)', text), page.name
         for address in re.findall(r'<a href="(?![a-z]+:)([^"#]+)', text):
             assert (page.parent / address).exists(), f"{page.name} links to {address}"
-    assert {page.stem for page in tmp_path.glob("[0-9]*.html")} == set(NAMES)
+    assert {page.stem for page in tmp_path.glob("*.html")} == {"index", "about", *NAMES}
 
 
 def test_a_script_becomes_the_same_notebook_twice_and_a_chapter(tmp_path):
@@ -84,18 +137,21 @@ def test_a_script_becomes_the_same_notebook_twice_and_a_chapter(tmp_path):
     folder.mkdir()
     script = folder / "01_one.py"
     script.write_text(
-        "# %% [markdown]\n# # One\n# $x^2$, $\\nonsense$ and [two](02_two.py#A-part).\n"
-        '# %% tags=["solution"]\n# Solution to exercise 1\nprint(6 * 7)\n'
+        "# %% [markdown]\n# # One\n# $x^2$, $\\nonsense$ and [two](02_two.py#1.-A-part).\n"
+        '# %% [markdown] tags=["solution"]\n# **Solution to exercise 1**\n#\n# $$y \\tag{1}$$\n'
+        '# %% tags=["solution"]\nprint(6 * 7)\n'
     )
     first, second = (nbformat.from_dict(notebooks.execute(script)) for _ in range(2))
     assert nbformat.writes(first) == nbformat.writes(second)
 
     nbformat.write(first, folder / "01_one.ipynb")
+    kept = nbformat.from_dict(notebooks.with_stored_outputs(script))
+    assert nbformat.writes(kept) == nbformat.writes(first)
     shutil.copy(folder / "01_one.ipynb", folder / "02_two.ipynb")
     for readme in (folder / "README.md", tmp_path / "README.md"):
         readme.write_text("# Title")
     faults = book.build(tmp_path, tmp_path / "book")
     assert len(faults) == 2 and "nonsense" in faults[0]
     page = (tmp_path / "book" / "01_one.html").read_text("utf-8")
-    assert "<msup>" in page and 'href="02_two.html#a-part"' in page
+    assert "<msup>" in page and 'href="02_two.html#1-a-part"' in page
     assert re.search("<details><summary>Solution to exercise 1</summary>.*42", page, re.DOTALL)

@@ -4,6 +4,7 @@ import html
 import os
 import re
 import sys
+from itertools import groupby
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -14,7 +15,7 @@ from pygments.lexers import PythonLexer
 
 from rarekit.reports import render
 from rarekit.reports.blocks import Html, element
-from tools.notebooks import ROOT, is_solution
+from tools.lessons import ROOT, tagged
 
 STYLE = HtmlFormatter(style="default").get_style_defs(".highlight") + (
     Path(__file__).with_name("book.css").read_text("utf-8")
@@ -23,25 +24,25 @@ STYLE = HtmlFormatter(style="default").get_style_defs(".highlight") + (
 
 def notebook_body(path: Path) -> list[Html]:
     body = []
-    for cell in nbformat.read(path, 4).cells:
-        if cell.cell_type == "markdown":
-            body.append(render.markdown(cell.source, path.parent, cell.get("attachments")))
-        elif cell.cell_type == "code":
-            code = Html(highlight(cell.source, PythonLexer(), HtmlFormatter()))
-            # A widget needs a kernel; its stored text is only a repr.
-            outputs = [render.output(one) for one in cell.outputs if not _is_widget(one)]
-            if is_solution(cell):
-                first = re.match(r"# *(Solution[^\n:.]*)", cell.source)
-                summary = element("summary", first[1] if first else "Solution")
-                body.append(element("details", summary, code, *outputs))
-            else:
-                body += [code, *outputs]
+    cells = nbformat.read(path, 4).cells
+    for is_solution, run in groupby(cells, lambda cell: tagged(cell, "solution")):
+        parts = Html("\n".join(_cell(cell, path.parent) for cell in run))
+        if is_solution:
+            heading = re.match(r"<p><strong>(Solution[^<]*)</strong></p>", parts)
+            summary = element("summary", heading[1] if heading else "Solution")
+            parts = element("details", summary, Html(parts[heading.end() if heading else 0 :]))
+        body.append(parts)
     return body
 
 
-def _is_widget(output: nbformat.NotebookNode) -> bool:
-    text = output.get("data", {}).get("text/plain", "")
-    return bool(re.match(r"(interactive|[HV]Box|Output|\w+Slider)\(", text))
+def _cell(cell: nbformat.NotebookNode, folder: Path) -> str:
+    if cell.cell_type == "code":
+        code = highlight(cell.source, PythonLexer(), HtmlFormatter())
+        return code + "\n".join(render.output(one) for one in cell.outputs)
+    # The converter to MathML takes \tag only inside an environment.
+    source = re.sub(r"\\tag\{(.*?)\}", r"\\qquad\\text{(\1)}", cell.source)
+    markup = render.markdown(source, folder, cell.get("attachments"))
+    return re.sub(r"<p>(?=<strong>(Figure|Table)s? \d)", '<p class="caption">', markup)
 
 
 def _title(body: list[Html], fallback: str) -> str:
@@ -64,7 +65,7 @@ def _relinked(markup: str, source: Path, pages: dict[Path, Path]) -> Html:
                 target = pages[known]
                 break
         address = _address(target, pages[source]) if path else ""
-        return f'<a href="{address}{mark}{html.escape(anchor.lower())}"'
+        return f'<a href="{address}{mark}{render.anchor_of(unquote(anchor))}"'
 
     return Html(re.sub(r'<a href="(?![a-z]+:)([^"]*)"', link, markup))
 
@@ -73,6 +74,7 @@ def build(root: Path, out: Path) -> list[str]:
     """Write the book, and return a line for each formula that could not be converted."""
     index = root / "notebooks" / "README.md"
     chapters = sorted(index.parent.glob("[0-9][0-9]_*.ipynb"))
+    chapters += sorted(index.parent.glob("replications/*.ipynb"))
     pages = {index: out / "index.html", root / "README.md": out / "about.html"}
     pages |= {path: out / f"{path.stem}.html" for path in chapters}
     pages |= {path: out / "docs" / f"{path.stem}.html" for path in root.glob("docs/*.md")}

@@ -3,6 +3,7 @@
 The script is the source. A seeded notebook gives the same bytes on every run.
 """
 
+import argparse
 import hashlib
 import sys
 from collections import Counter
@@ -15,20 +16,12 @@ from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 from rarekit.reports.kernel import KERNELSPEC, OwnKernel
+from tools import lessons
+from tools.lessons import ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
-FOLDER = ROOT / "notebooks"
 # Jupyter refuses a notebook that is newer than its script and differs, even by a blank line.
 KEPT = ("tags", "lines_to_next_cell")
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
-
-
-def scripts() -> list[Path]:
-    return sorted(FOLDER.glob("[0-9][0-9]_*.py"))
-
-
-def is_solution(cell: NotebookNode) -> bool:
-    return "solution" in cell.metadata.get("tags", ())
 
 
 def execute(script: Path) -> NotebookNode:
@@ -45,6 +38,18 @@ def execute(script: Path) -> NotebookNode:
     return notebook
 
 
+def with_stored_outputs(script: Path) -> NotebookNode:
+    """The script's prose around the outputs already stored, if its code has not changed."""
+    notebook, stored = jupytext.read(script), nbformat.read(script.with_suffix(".ipynb"), 4)
+    new, old = ([c for c in one.cells if c.cell_type == "code"] for one in (notebook, stored))
+    if [cell.source for cell in new] != [cell.source for cell in old]:
+        sys.exit(f"The code of {script.name} has changed, so it must be run again.")
+    for cell, before in zip(new, old):
+        cell.outputs, cell.execution_count = before.outputs, before.execution_count
+    _make_reproducible(notebook)
+    return notebook
+
+
 def _make_reproducible(notebook: NotebookNode) -> None:
     notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
     seen: Counter[str] = Counter()
@@ -52,8 +57,10 @@ def _make_reproducible(notebook: NotebookNode) -> None:
         seen[cell.source] += 1
         cell.id = hashlib.sha256(f"{seen[cell.source]}{cell.source}".encode()).hexdigest()[:8]
         cell.metadata = {key: cell.metadata[key] for key in KEPT if key in cell.metadata}
-        if is_solution(cell):
+        if lessons.tagged(cell, "solution"):
             cell.metadata["jupyter"] = {"source_hidden": True}
+            if cell.cell_type == "code":
+                cell.metadata["jupyter"]["outputs_hidden"] = cell.metadata["collapsed"] = True
         for output in cell.get("outputs", ()):
             # The view names a live widget by a random id, which dies with the kernel.
             output.get("data", {}).pop(WIDGET_VIEW, None)
@@ -73,20 +80,18 @@ def unportable_outputs(notebook: NotebookNode) -> list[str]:
     return found
 
 
-def main(names: list[str]) -> int:
+def main(names: list[str], keep_outputs: bool) -> int:
     failed = False
-    for script in [FOLDER / f"{Path(name).stem}.py" for name in names] or scripts():
-        if not script.is_file():
-            known = ", ".join(path.stem for path in scripts())
-            sys.exit(f"There is no notebooks/{script.name}. The notebooks are: {known}")
+    for script in lessons.find(names):
+        script.write_text(lessons.with_navigation(script), "utf-8")
         try:
-            notebook = execute(script)
+            notebook = with_stored_outputs(script) if keep_outputs else execute(script)
         except CellExecutionError as error:
             faults = [f"failed, and its .ipynb is unchanged\n{error}"]
         else:
             nbformat.write(nbformat.from_dict(notebook), script.with_suffix(".ipynb"))
-            print(f"wrote notebooks/{script.stem}.ipynb", flush=True)
-            faults = unportable_outputs(notebook)
+            print(f"wrote {script.with_suffix('.ipynb').relative_to(ROOT)}", flush=True)
+            faults = unportable_outputs(notebook) + lessons.faults(script)
         for fault in faults:
             print(f"{script.name}: {fault}", file=sys.stderr)
         failed = failed or bool(faults)
@@ -94,4 +99,7 @@ def main(names: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="such as 03_splitting or fort2016; all by default")
+    parser.add_argument("--keep-outputs", action="store_true", help="store new prose, run nothing")
+    sys.exit(main(**vars(parser.parse_args())))

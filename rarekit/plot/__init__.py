@@ -9,6 +9,7 @@ from rarekit.plot.style import colour, use_style
 _FIGURES = {
     "credit": ("exceedance_curve", "factor_scenario", "risk_shares"),
     "diffusion": ("barrier_curve", "diffusion_paths"),
+    "interactive": ("slider",),
     "levy": ("option_prices", "smile", "tilt_path"),
     "market": ("backtest", "crash_losses", "loss_tail"),
     "models": ("paths", "wing"),
