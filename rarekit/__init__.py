@@ -10,13 +10,16 @@ if TYPE_CHECKING:
     from rarekit.general.problem import Problem
     from rarekit.general.quantile import quantile
     from rarekit.general.scenarios import scenarios
-    from rarekit.general.sensitivities import sensitivities
+    from rarekit.tables import TableError, TableWarning
 
 __version__ = "0.1.0"
 __all__ = [
     "Estimate",
     "EstimateWarning",
     "Problem",
+    "Risk",
+    "TableError",
+    "TableWarning",
     "credit",
     "diffusion",
     "expectation",
@@ -37,6 +40,9 @@ _HOMES = {
     "Estimate": "core",
     "EstimateWarning": "core",
     "Problem": "general.problem",
+    "Risk": "core",
+    "TableError": "tables",
+    "TableWarning": "tables",
     "expectation": "general.estimators",
     "probability": "general.estimators",
     "quantile": "general.quantile",

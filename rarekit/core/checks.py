@@ -1,6 +1,5 @@
 """Argument checks. Each returns the clean value, or raises with the name and what is allowed."""
 
-import difflib
 import math
 import numbers
 import reprlib
@@ -8,6 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+from rarekit.text import did_you_mean
 
 _TOLERANCE = 1e-8
 
@@ -71,8 +72,7 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
 
 def hint(word: Any, allowed: Iterable[str]) -> str:
     """A clause that names the nearest allowed word, or nothing if none is near."""
-    nearest = difflib.get_close_matches(str(word).lower(), list(allowed), n=1)
-    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+    return did_you_mean(word, allowed, "; did you mean {}?")
 
 
 def array(

@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from rarekit.core import checks
 from rarekit.core.statistic import Statistic
+from rarekit.strict_json import jsonable
 
 
 class EstimateWarning(UserWarning):
@@ -60,7 +59,7 @@ class Estimate:
     def to_dict(self) -> dict[str, Any]:
         """The fields and the 95% interval as strict JSON values: infinities and NaN become None."""
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return plain({**fields, "ci": self.ci()})
+        return jsonable({**fields, "ci": self.ci()}, otherwise=lambda value: type(value).__name__)
 
     def __float__(self) -> float:
         return self.value
@@ -94,21 +93,6 @@ class Estimate:
     def _effort(self) -> str:
         state = "" if self.converged else ", not converged"
         return f"{self.method}, {self.evaluations:,} evaluations{state}"
-
-
-def plain(value: Any) -> Any:
-    """A value in the types that strict JSON has."""
-    if hasattr(value, "to_dict"):
-        return plain(value.to_dict())
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, str | int) else type(value).__name__
 
 
 def _with_error(statistic: Statistic) -> str:

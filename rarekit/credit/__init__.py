@@ -1,10 +1,10 @@
 """Credit portfolios: tail probabilities, VaR, ES and contributions at any confidence level."""
 
+from rarekit.core import Risk
 from rarekit.credit.measures import risk
 from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.portfolio import Portfolio
 from rarekit.credit.reading import read_portfolio
-from rarekit.credit.result import Risk
 from rarekit.credit.tail import tail_mean, tail_probability
 
 __all__ = ["PdLgd", "Portfolio", "Risk", "read_portfolio", "risk", "tail_mean", "tail_probability"]

@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 from scipy import sparse
 
-from rarekit.core import Options, Run, Statistic, checks, estimator
+from rarekit.core import Breakdown, Options, Risk, Run, Statistic, checks, estimator
 from rarekit.credit.contributions import Attribution
 from rarekit.credit.copula import Copula
 from rarekit.credit.exact import Outcomes, enumerate_outcomes
@@ -17,8 +17,8 @@ from rarekit.credit.ladder import Rung, climb, exceedance_curve, rounded
 from rarekit.credit.model import Model
 from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.portfolio import Portfolio
-from rarekit.credit.result import Risk, Table, percent
 from rarekit.credit.sampler import METHODS, model_of
+from rarekit.text import percent
 
 MAX_LEVELS = 50
 _FIRST_TURN = 2**15
@@ -100,11 +100,18 @@ def risk(
                 names[level], sectors[level] = ledger.tables(*parts)
                 scenario = found[level].scenario()
                 means, errors = np.reshape(list(scenario.values()), (-1, 2)).T
-                factors[level] = Table(tuple(scenario), means, errors)
+                factors[level] = Breakdown(tuple(scenario), means, errors)
         bridges = [rung for rung in ladder if rung.probability not in tails.values()]
         curve = exceedance_curve([*bridges, *rungs.values()])
-        tables = {"_names": names, "_sectors": sectors, "_factors": factors}
-        return Risk(book.expected_loss, var, es, **tables, _curve=curve)
+        return Risk(
+            book.expected_loss,
+            var,
+            es,
+            _positions=names,
+            _sectors=sectors,
+            _factors=factors,
+            _curve=curve,
+        )
 
 
 def _tail_probabilities(levels: float | Iterable[float]) -> dict[float, float]:
@@ -189,13 +196,13 @@ class _Ledger:
         )
         self.groups = self.members @ self.split
 
-    def tables(self, values: np.ndarray, errors: np.ndarray) -> tuple[Table, Table]:
+    def tables(self, values: np.ndarray, errors: np.ndarray) -> tuple[Breakdown, Breakdown]:
         """Tables by id and by sector, from statistics for the model's rows and then its groups."""
         rows = self.split.shape[1]
-        names = Table(
+        names = Breakdown(
             self.ids, self.certain + self.split @ values[:rows], self.split @ errors[:rows]
         )
-        return names, Table(self.sectors, self.members @ names.values, errors[rows:])
+        return names, Breakdown(self.sectors, self.members @ names.values, errors[rows:])
 
 
 def _enumerated(
@@ -213,11 +220,18 @@ def _enumerated(
         if contributions:
             errors = np.zeros(len(parts) + len(ledger.sectors))
             names[level], sectors[level] = ledger.tables(parts, errors)
-            factors[level] = Table((), np.zeros(0), np.zeros(0))
+            factors[level] = Breakdown((), np.zeros(0), np.zeros(0))
     losses, owner = np.unique(rounded(outcomes.losses), return_inverse=True)
     reached = np.minimum(np.bincount(owner, np.exp(outcomes.logs))[::-1].cumsum()[::-1], 1)
     shown = np.flatnonzero(np.append(True, reached[:-1] > min(tails.values()) / 10))
     shown = shown[:: len(shown) // 500 + 1]
     curve = np.column_stack([certain + losses, reached, 0 * reached, reached, reached])[shown]
-    tables = {"_names": names, "_sectors": sectors, "_factors": factors}
-    return Risk(ledger.book.expected_loss, var, es, **tables, _curve=curve)
+    return Risk(
+        ledger.book.expected_loss,
+        var,
+        es,
+        _positions=names,
+        _sectors=sectors,
+        _factors=factors,
+        _curve=curve,
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
-from rarekit.core import Stream
+from rarekit.core import Stream, logsumexp
 from rarekit.credit.model import Model
 from rarekit.credit.search import Peaks, Pilot, find_peaks
 
@@ -52,7 +52,7 @@ class Normals:
         return np.asarray(parts + np.log(self.shares))
 
     def log_ratio(self, u: np.ndarray) -> np.ndarray:
-        return _log_sum(self.log_parts(u))
+        return logsumexp(self.log_parts(u), axis=1)
 
     def refitted(self, u: np.ndarray, weights: np.ndarray) -> "Normals":
         """One weighted EM step, which keeps only the changes that stand out from the noise."""
@@ -155,7 +155,7 @@ class Mixture:
         for k, (_, law) in enumerate(self.laws):
             u[picks == k] = law.place(u[picks == k], stream.generator)
         parts = np.column_stack([law.log_ratio(u) for _, law in self.laws])
-        return u, -_log_sum(parts + np.log(shares))
+        return u, -logsumexp(parts + np.log(shares), axis=1)
 
 
 def fit_mixture(model: Model, loss: float, pilot: Pilot, excess: bool, rough: bool) -> Mixture:
@@ -257,9 +257,3 @@ def _tempered(log_weights: np.ndarray, least: float) -> np.ndarray:
 
 def _pick(shares: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     return np.searchsorted(shares.cumsum()[:-1], uniforms)
-
-
-def _log_sum(parts: np.ndarray) -> np.ndarray:
-    """Row-wise logsumexp. SciPy's checks cost more than a small block's arithmetic."""
-    top = parts.max(axis=1)
-    return np.asarray(top + np.log(np.exp(parts - top[:, None]).sum(axis=1)))

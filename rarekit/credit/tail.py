@@ -6,9 +6,19 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from rarekit.core import Estimate, Options, Run, Statistic, Stream, Tally, checks, estimator
+from rarekit.core import (
+    Estimate,
+    Options,
+    Run,
+    Statistic,
+    Stream,
+    Tally,
+    checks,
+    estimator,
+    logsumexp,
+)
 from rarekit.credit.exact import deciding_pd, enumerate_outcomes
 from rarekit.credit.model import TIE, Model
 from rarekit.credit.pd_lgd import PdLgd

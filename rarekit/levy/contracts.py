@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from rarekit.core import checks
+from rarekit.core import checks, logsumexp
 from rarekit.levy.model import Process
 
 MAX_STEPS = 100_000
@@ -102,7 +101,7 @@ class Claim:
     @property
     def log_forward(self) -> float:
         """log E[A]."""
-        return float(special.logsumexp(self.log_terms))
+        return float(logsumexp(self.log_terms))
 
     @property
     def forward_shares(self) -> np.ndarray:
@@ -164,7 +163,7 @@ def claim_of(
     with np.errstate(divide="ignore"):
         log_terms = np.log(shares[:, None]) + (np.log(holdings) - math.log(strike))
     log_terms += (rate - yields) * dates
-    if abs(special.logsumexp(log_terms)) > 300:
+    if abs(logsumexp(log_terms)) > 300:
         raise ValueError(f"strike must be within a factor 1e130 of the spot, not {option.strike:g}")
     return Claim(model, log_terms, step, math.log(strike) + log_discount, isinstance(option, Call))
 

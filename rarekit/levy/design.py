@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 from scipy import special
 
-from rarekit.core import Run, Statistic
+from rarekit.core import Run, Statistic, logsumexp
 from rarekit.levy import dual
 from rarekit.levy.contracts import Claim
-from rarekit.levy.sampler import Sampler, log_sum
+from rarekit.levy.sampler import Sampler
 
 _PILOT, _MIXTURE_PILOT, _MIXTURE_ROUNDS = 1024, 2048, 3
 # A tilt further than this from the plain law, in relative entropy, aims at a rare event.
@@ -163,7 +163,7 @@ def _tuned(run: Run | None, start: Sampler | None) -> Sampler | None:
         run.spend(size)
         if not (paid := fraction > 0).any():
             break
-        log_terms = (log_parts + log_size - 2 * log_sum(log_parts))[:, paid]
+        log_terms = (log_parts + log_size - 2 * logsumexp(log_parts, axis=0))[:, paid]
         terms = special.softmax(log_terms + np.log(fraction[paid]))
         # A pilot that rests on few paths says little about many shares.
         effective = 1 / (terms.sum(axis=0) ** 2).sum()

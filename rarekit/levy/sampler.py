@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rarekit.core import Stream, Tally
+from rarekit.core import Stream, Tally, logsumexp
 from rarekit.fast import LANES
 from rarekit.levy import kernels
 from rarekit.levy.contracts import Claim
@@ -46,7 +46,7 @@ class Sampler:
     def draw(self, stream: Stream, size: int) -> Tally:
         """Tally the weighted payoff and its weighted square, in the claim's units."""
         fraction, log_size, log_parts = self.paths(stream, size)
-        log_weight = -log_sum(log_parts)
+        log_weight = -logsumexp(log_parts, axis=0)
         values = [fraction, fraction * fraction]
         logs = [log_weight + log_size, log_weight + 2 * log_size]
         weight = np.exp(np.clip(log_weight, -600, 600)).sum()
@@ -80,7 +80,7 @@ class Sampler:
         terms, stretches = self.claim.log_terms, self._stretches[k]
         if len(terms) == 1:  # In logarithms, since a call's tilt can take A past any float.
             returns = stretches[0][1](stream, size)[0]
-            return log_sum(terms.T + returns), self.tilts[:, 0] @ returns
+            return logsumexp(terms.T + returns, axis=0), self.tilts[:, 0] @ returns
         returns, total = np.zeros((terms.shape[1], size)), np.full(size, 1e-300)
         exponents = np.zeros((len(self.tilts), size))
         for cut, increments in stretches:
@@ -88,11 +88,3 @@ class Sampler:
             kernels.advance(moves, terms[cut], returns, total)
             exponents += self.tilts[:, cut].reshape(len(self.tilts), -1) @ moves.reshape(-1, size)
         return np.log(total), exponents
-
-
-def log_sum(logs: np.ndarray) -> np.ndarray:
-    """log(sum(exp(logs))) down the first axis, without the overheads of SciPy's."""
-    if len(logs) == 1:
-        return logs[0]
-    largest = logs.max(axis=0)
-    return largest + np.log(np.exp(np.maximum(logs - largest, -700.0)).sum(axis=0))

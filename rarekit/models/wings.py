@@ -10,7 +10,17 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rarekit.black_scholes import implied_vol, log_price
-from rarekit.core import Estimate, Options, Run, Statistic, Stream, Tally, checks, estimator
+from rarekit.core import (
+    Estimate,
+    Options,
+    Run,
+    Statistic,
+    Stream,
+    Tally,
+    checks,
+    estimator,
+    logsumexp,
+)
 from rarekit.models.sabr import FractionalSABR, fractional_factor
 
 MAX_STRIKES = 100
@@ -155,7 +165,7 @@ def _fit_shifts(run: Run, pricer: _Pricer, strikes: np.ndarray) -> tuple[np.ndar
             z, log_weights = _mixture(run.stream(), shifts, _PILOT)
             run.spend(_PILOT)
             logs = pricer.log_prices(z, strikes) + log_weights
-            units = special.logsumexp(logs, axis=1) - math.log(_PILOT)
+            units = logsumexp(logs, axis=1) - math.log(_PILOT)
             # By parts, the mean input equals the mean gradient, which is far less noisy.
             shifts = pricer.gradients(z, strikes, special.softmax(logs, axis=1))
     return shifts, units

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from rarekit.plot.style import axes, colour
 
 if TYPE_CHECKING:
+    from rarekit.core import Risk
     from rarekit.market import Backtest
-    from rarekit.tails.mixture import Risk
 
 
 def loss_tail(

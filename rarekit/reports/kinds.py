@@ -4,7 +4,6 @@ Annotations are read from the source and never evaluated, so a run is checked wi
 """
 
 import ast
-import difflib
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -16,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from rarekit.reports.yaml_text import Bare, parse
+from rarekit.text import did_you_mean
 
 Positive: TypeAlias = float
 Probability: TypeAlias = float
@@ -48,17 +48,10 @@ class Kind:
     convert: Callable[[Any, Context], Any]
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
-    """A sentence naming the closest of `known`, or nothing if none is close."""
-    spelling = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), spelling, n=1, cutoff=0.55)
-    return f" Did you mean {spelling[close[0]]!r}?" if close else ""
-
-
 def unknown(what: str, word: str, known: Iterable[str]) -> ValueError:
     names = list(known)
     choices = ", ".join(names) or "there are none"
-    return ValueError(f"Unknown {what} {word!r}.{nearest(word, names)} Allowed: {choices}.")
+    return ValueError(f"Unknown {what} {word!r}.{did_you_mean(word, names)} Allowed: {choices}.")
 
 
 def _decimal(value: Any) -> Decimal:
@@ -112,7 +105,7 @@ def locate(name: str, folder: Path) -> Path:
         raise Mismatch(f" {path} is a folder.")
     if not path.is_file():
         siblings = [other.name for other in path.parent.glob("*")]
-        raise Mismatch(f" There is no file {path}.{nearest(path.name, siblings)}")
+        raise Mismatch(f" There is no file {path}.{did_you_mean(path.name, siblings)}")
     return path
 
 
@@ -181,7 +174,7 @@ def _choice(options: list[Any]) -> Kind:
     def convert(value: Any, context: Context) -> Any:
         word = str(value).strip().lower()
         if word not in spelling:
-            raise Mismatch(nearest(word, map(str, options)))
+            raise Mismatch(did_you_mean(word, map(str, options)))
         return spelling[word]
 
     return Kind("one of " + ", ".join(map(str, options)), convert)

@@ -20,7 +20,8 @@ from typing import Any
 from rarekit.reports import blocks, spreadsheets
 from rarekit.reports.blocks import Html, element
 from rarekit.reports.formatting import MISSING, escape_markdown, label, number, plain
-from rarekit.reports.results import fingerprint, flat, is_estimate, jsonable
+from rarekit.reports.results import fingerprint, is_estimate
+from rarekit.strict_json import flat, jsonable
 
 __all__ = [
     "Answer",

@@ -1,9 +1,7 @@
 """``results.json``: what a report found, for programs to read."""
 
-import dataclasses
 import hashlib
 import json
-import math
 import platform
 from collections.abc import Mapping
 from importlib import metadata
@@ -12,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import rarekit
+from rarekit.strict_json import jsonable
 
 FORMAT = 1
 NAME = "results.json"
@@ -19,42 +18,6 @@ NAME = "results.json"
 
 def is_estimate(value: Any) -> bool:
     return isinstance(value, rarekit.Estimate)
-
-
-def jsonable(value: Any) -> Any:
-    """`value` as strict JSON, in which NaN and the infinities are null."""
-    if is_estimate(value):
-        return value.to_dict()
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if hasattr(value, "columns"):
-        return jsonable(flat(value).to_dict("records"))
-    if hasattr(value, "to_dict"):
-        return jsonable(value.to_dict())
-    if hasattr(value, "tolist"):
-        return jsonable(value.tolist())
-    if dataclasses.is_dataclass(value):
-        return jsonable(vars(value))
-    return value.isoformat() if hasattr(value, "isoformat") else str(value)
-
-
-def flat(rows: Any) -> Any:
-    """A DataFrame whose index, unless it only counts the rows, has become columns."""
-    import pandas as pd
-
-    frame = pd.DataFrame(rows)
-    if isinstance(frame.columns, pd.MultiIndex):
-        frame.columns = [" ".join(map(str, levels)) for levels in frame.columns]
-    if frame.index.names == [None]:
-        counts = pd.api.types.is_integer_dtype(frame.index)
-        return frame.reset_index(drop=True) if counts else frame.rename_axis("").reset_index()
-    return frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
 
 
 def fingerprint(path: Path) -> dict[str, Any]:

@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rarekit.reports.results import flat, is_estimate, jsonable
+from rarekit.reports.results import is_estimate
+from rarekit.strict_json import flat, jsonable
 
 MAX_ROWS = 1_048_575  # Excel's limit, less the header
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import cloudpickle
 
-from rarekit.reports.kinds import nearest
+from rarekit.text import did_you_mean
 
 
 def load_object(reference: str) -> Any:
@@ -37,6 +37,6 @@ def load_object(reference: str) -> Any:
         sys.dont_write_bytecode = caching
     if name not in vars(module):
         public = [key for key in vars(module) if not key.startswith("_")]
-        raise ValueError(f"{path} defines no {name!r}.{nearest(name, public)}")
+        raise ValueError(f"{path} defines no {name!r}.{did_you_mean(name, public)}")
     cloudpickle.register_pickle_by_value(module)  # remote workers cannot import it
     return vars(module)[name]

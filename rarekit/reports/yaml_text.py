@@ -4,20 +4,15 @@ YAML's own rules make ``1e-6`` text, ``no`` a flag and ``010`` eight. Here unquo
 text until the parameter's declared type says what they are.
 """
 
-import codecs
 import json
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from rarekit.text import marked_encoding
+
 MAX_BYTES = 1_000_000
-_MARKS = (  # UTF-32 first: its mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Bare(str):
@@ -28,7 +23,7 @@ def read(path: Path) -> Any:
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"{path} is larger than {MAX_BYTES:,} bytes, the limit for a run file.")
     data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = marked_encoding(data) or "utf-8-sig"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

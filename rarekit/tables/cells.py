@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import datetime
-import difflib
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+
+from rarekit.text import did_you_mean
 
 Cell = str | float | int | datetime.date  # an empty cell is ""
 
@@ -97,7 +98,5 @@ def locate(label: str, known: Sequence[str]) -> int | None:
 
 def suggestion(label: str, known: Sequence[str]) -> str:
     """The end of a message about an unknown label: the nearest one, and the choices."""
-    folded = {fold(name): name for name in known if name}
-    close = difflib.get_close_matches(fold(label), folded, n=1)
-    guess = f"Did you mean {quote(folded[close[0]])}? " if close else ""
+    guess = did_you_mean(label, known, "Did you mean {}? ", fold=fold, quote=quote)
     return f"{guess}Found: {listing((quote(name) for name in known if name), 25)}"

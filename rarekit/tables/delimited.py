@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
 from collections.abc import Iterator
@@ -11,13 +10,8 @@ from itertools import islice, pairwise
 from rarekit.tables.cells import Cell, TableError, clean, quote
 from rarekit.tables.dates import parse_date
 from rarekit.tables.numbers import parse_number
+from rarekit.text import marked_encoding
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LATIN_PAGES = ["cp1252", "cp1250", "mac_roman", "cp1254", "cp850"]
 _OTHER_PAGES = ["cp1251", "cp932", "cp949", "gb18030", "cp950", "cp1253", "cp1255", "cp1256"]
 # The comma comes last, because it also turns up inside the numbers of the other kinds of file.
@@ -32,7 +26,7 @@ def is_value(cell: Cell) -> bool:
 
 def decode(data: bytes, encoding: str | None, label: str) -> tuple[str, str | None]:
     """The text of a file, and a caution if its encoding had to be guessed."""
-    encoding = encoding or _marked_encoding(data)
+    encoding = encoding or marked_encoding(data) or _unmarked_utf16(data)
     if encoding is not None:
         try:
             return data.decode(encoding), None
@@ -63,10 +57,7 @@ def decode(data: bytes, encoding: str | None, label: str) -> tuple[str, str | No
     )
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+def _unmarked_utf16(data: bytes) -> str | None:
     head = data[:2000]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:

@@ -1,15 +1,15 @@
 """A portfolio of assets whose log prices are normal given a common random variance."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
+from rarekit.core import Estimate, Options, Risk, Run, Statistic, Tally, checks, estimator
 from rarekit.core.blocks import Draw
 from rarekit.core.tail_table import TailTable
 from rarekit.tails.common import log_level, one_log_level, probability, warn_of_formula
@@ -20,15 +20,6 @@ from rarekit.tails.mixture_tilts import Parameters, chernoff_tilt, thesis_tilt
 
 _MOST_ASSETS = 1000
 _METHODS = ("auto", "chernoff", "thesis", "crude")
-
-
-@dataclass(frozen=True)
-class Risk:
-    """Value at risk and expected shortfall by confidence level, as losses from `initial`."""
-
-    initial: float
-    var: Mapping[float, Estimate]
-    es: Mapping[float, Estimate]
 
 
 class LogNormalMixture:
@@ -264,7 +255,7 @@ class LogNormalMixture:
                 }
                 for which in (0, 1)
             )
-        return Risk(float(start), var, es)
+        return Risk(None, var, es, initial=float(start))
 
     def _plan(
         self, log_x: float, method: str, with_values: bool

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import linalg, special
 
-from rarekit.core import Run, Stream, Tally
+from rarekit.core import Run, Stream, Tally, logsumexp
 from rarekit.core.tail_table import TailTable
 from rarekit.fast import exp, kernel, log_ndtr
 from rarekit.tails.mixture_tilts import Parameters, chernoff_quantile, chernoff_tilt
@@ -84,7 +84,7 @@ class MixtureSampler:
         terms = np.tile(log_weights, (len(log_xs), 1))
         for log_x, row in zip(log_xs, terms):
             _integrate_common(log_x, self._common_vol, t, log_sums, row, np.empty(0))
-        log_means = special.logsumexp(terms, axis=1) - math.log(self.block)
+        log_means = logsumexp(terms, axis=1) - math.log(self.block)
         return special.ndtri_exp(np.minimum(log_means, -1e-3))
 
     def _ratios(self, stream: Stream, size: int, with_shares: bool) -> tuple[np.ndarray, ...]:

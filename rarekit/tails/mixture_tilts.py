@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from rarekit.core import logsumexp
 from rarekit.tails.mixing import Mixing
 from rarekit.tails.mixture_formulas import Asymptotics, log_beta
 
@@ -33,7 +34,7 @@ class Parameters:
 
     def log_centre(self) -> float:
         """The logarithm of the portfolio's value at the mean of Y."""
-        return float(special.logsumexp(self.mean_logs()))
+        return float(logsumexp(self.mean_logs()))
 
 
 def chernoff_tilt(model: Parameters, log_x: float) -> np.ndarray:

@@ -6,7 +6,7 @@ import pytest
 TEMPLATE = """
 # %%
 import os, pathlib, time
-from rarekit.core import Figure, Run
+from rarekit.core import Statistic, Run
 from rarekit.reports import File, Positive, Seed, page
 
 # %% tags=["parameters"]
@@ -27,7 +27,7 @@ if fate.startswith("hang:"):
 size = float(pathlib.Path(data).read_text()) if data else 1.0
 with Run(rng=seed) as run:
     noise = run.stream().normal(1)[0]
-    loss = run.estimate(Figure.of(size * scale, 0.01 * scale), method="given")
+    loss = run.estimate(Statistic.of(size * scale, 0.01 * scale), method="given")
 page.headline(page.Answer("loss", f"Loss of {name}", loss, "EUR"))
 page.record("noise", noise)
 page.record("workers", str(page.workers()))

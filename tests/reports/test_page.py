@@ -14,7 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rarekit.core import Figure, Run
+from rarekit.core import Run, Statistic
 from rarekit.reports import formatting, load, page, render, spreadsheets
 
 AWKWARD = ["=1+1", "@SUM(A1)", "+44", "-x", "#N/A", "007", "A$ & <b>B$</b>", "*a* [b](c) `d` _e_"]
@@ -32,12 +32,12 @@ def visible(markup):
 @pytest.mark.parametrize(
     ("figure", "value", "interval"),
     [
-        (Figure.of(3.1318e-6, 6e-8), "3.13×10⁻⁶", "3.01×10⁻⁶ to 3.25×10⁻⁶"),
-        (Figure.of(-1234567.0, 5000), "−1,235,000", "−1,244,000 to −1,225,000"),
-        (Figure.exact(1.0), "1", "no sampling error"),
-        (Figure.not_reached(2.5e-9), "not reached", "at most 2.5×10⁻⁹"),
-        (Figure.not_reached(), "not reached", "no estimate"),
-        (Figure(2.0, 0.04, log_scale=-400 * math.log(10)), "2.00×10⁻⁴⁰⁰", ""),
+        (Statistic.of(3.1318e-6, 6e-8), "3.13×10⁻⁶", "3.01×10⁻⁶ to 3.25×10⁻⁶"),
+        (Statistic.of(-1234567.0, 5000), "−1,235,000", "−1,244,000 to −1,225,000"),
+        (Statistic.exact(1.0), "1", "no sampling error"),
+        (Statistic.not_reached(2.5e-9), "not reached", "at most 2.5×10⁻⁹"),
+        (Statistic.not_reached(), "not reached", "no estimate"),
+        (Statistic(2.0, 0.04, log_scale=-400 * math.log(10)), "2.00×10⁻⁴⁰⁰", ""),
     ],
 )
 def test_estimates_are_rounded_to_their_error(figure, value, interval):
@@ -81,7 +81,7 @@ def test_names_stay_text_in_spreadsheets():
 
 
 def test_a_spreadsheet_spreads_estimates_and_never_shows_a_miss_as_zero():
-    cells = [estimate(Figure.of(2.0, 0.5)), estimate(Figure.not_reached(1e-9))]
+    cells = [estimate(Statistic.of(2.0, 0.5)), estimate(Statistic.not_reached(1e-9))]
     table = pd.DataFrame({"p": cells}, index=pd.Index([7, 9], name="id"))
     sheet = openpyxl.load_workbook(io.BytesIO(spreadsheets.to_xlsx({"s": table}))).active
     heads, first, second = sheet.values

@@ -14,9 +14,9 @@ import pandas as pd
 import rarekit as rk
 from rarekit.core import checks
 from rarekit.credit.measures import MAX_LEVELS
-from rarekit.credit.result import percent
 from rarekit.reports import Count, File, Positive, Probability, Seed, page
 from rarekit.reports.page import Answer
+from rarekit.text import percent
 
 # %% tags=["parameters"]
 portfolio: File  # The loan book, CSV or xlsx: an exposure and a PD for each row, and more if known.
