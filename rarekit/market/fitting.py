@@ -79,6 +79,11 @@ class VarianceGammaFit:
 
     def _holdings(self, weights: Any, horizon: int) -> tuple[np.ndarray, np.ndarray, int]:
         shares = read_weights(weights, self.assets).to_numpy()
+        if len(shares) > len(self.assets) or shares.min() < 0:
+            raise ValueError(
+                "weights: the mixture is a sum of positive holdings, so it takes no short position "
+                "and no cash. Use rk.market.forecast, which takes both"
+            )
         held = np.flatnonzero(shares)
         return held, np.log(shares[held]), check_horizon(horizon)
 

@@ -58,7 +58,8 @@ def historical_losses(prices: Any, weights: Any = None, horizon: int = 1) -> pd.
     horizon, returns = check_horizon(horizon), log_returns(prices)
     if len(returns) < horizon:
         raise ValueError(f"the history has {len(returns):,} returns, fewer than {horizon=}")
-    return period_losses(returns, read_weights(weights, returns.columns).to_numpy(), horizon)
+    shares = read_weights(weights, returns.columns).to_numpy()[: returns.shape[1]]
+    return period_losses(returns, shares, horizon)
 
 
 def period_losses(returns: pd.DataFrame, weights: np.ndarray, horizon: int) -> pd.Series:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rarekit.core import checks
 from rarekit.market.columns import Columns, find_columns, find_header
-from rarekit.market.weights import read_weights
+from rarekit.market.weights import read_positions
 from rarekit.tables import Table, read_table
 from rarekit.tables.cells import listing, locate, quote, suggestion
 
@@ -77,6 +77,8 @@ def read_portfolio(
     prices: Any,
     weights: Any = None,
     *,
+    units: str | None = None,
+    capital: float | None = None,
     dayfirst: bool | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -93,14 +95,15 @@ def read_portfolio(
     ((2, 2), {'A': 0.75, 'C': 0.25})
     """
     table, columns = _open(prices, sheet, decimal, encoding)
-    shares = read_weights(weights, list(columns.assets), decimal=decimal, encoding=encoding)
+    positions = read_positions(weights, list(columns.assets), units, decimal, encoding)
+    shares = positions.sizes
     if not shares.all():
         idle = listing(map(quote, shares.index[shares == 0]))
         table.note(f"Assets with no weight were not read: {idle}.", quiet=True)
-    shares = shares[shares > 0]
+    shares = shares[shares != 0]
     held = _prices(table, columns, list(shares.index), dayfirst)
     table.warn()
-    return held, shares
+    return held, positions.weights(held, capital)
 
 
 def _open(

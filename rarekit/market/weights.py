@@ -1,16 +1,17 @@
-"""Portfolio weights from a mapping, a list or a file."""
+"""A portfolio's holdings from a mapping, a list or a file."""
 
 from __future__ import annotations
 
 import os
-import warnings
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rarekit.core import checks
-from rarekit.tables import Table, TableWarning, layout, read_table
+from rarekit.market.positions import UNITS, Positions
+from rarekit.tables import Table, layout, read_table
 from rarekit.tables.cells import Cell, fold, listing, locate, quote, suggestion, text, words
 from rarekit.tables.numbers import parse_number
 from rarekit.tables.table import NO_HEADER
@@ -19,42 +20,72 @@ from rarekit.tables.totals import drop_totals
 if TYPE_CHECKING:
     import pandas as pd
 
-# Best first.
-_AMOUNTS = (
-    {"weight", "weights", "weighting", "allocation", "gewicht", "gewichtung", "poids", "peso"},
-    {"value", "amount", "exposure", "mv"},
-)
-_QUANTITIES = {"shares", "quantity", "qty", "units", "price"}
+_HEADINGS = {
+    "fractions": set(words("weight weights weighting allocation gewicht gewichtung poids peso")),
+    "money": {"value", "amount", "exposure", "mv"},
+    "shares": {"shares", "quantity", "qty", "units"},
+}
+# Such as "Cash", "USD cash" or "Cash & cash equivalents", but not the firm Cash America.
+_CASH = re.compile(r"(\w{3} )?cash( (\w{3}|cash|balance|equivalents|investments))*")
 
 # A holding's name, its size, and a function that makes an error which says where it stands.
 Holding = tuple[str, float, Callable[[str], ValueError]]
 
 
 def read_weights(
-    source: Any, assets: Sequence[str], *, decimal: str | None = None, encoding: str | None = None
+    source: Any,
+    assets: Sequence[str],
+    *,
+    units: str | None = None,
+    capital: float | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.Series:
-    """Each asset's share of the portfolio's value today.
+    """Each holding's share of the portfolio's capital today.
 
     Parameters
     ----------
     source : None, mapping, Series, sequence, path, open file or DataFrame
-        Fractions, percentages or amounts of money, scaled here to add up to 1. None means equal
-        weights. A sequence follows the order of `assets`; otherwise unnamed assets get 0. A table
-        has a column of names and one of weights, or one row of weights below the names. Short
-        positions are refused.
+        The size of each holding, negative for a short one. None means equal weights. A sequence
+        follows the order of `assets`; otherwise unnamed assets get 0, and "Cash" is cash. A table
+        has a column of names and one of sizes, or one row of sizes below the names.
     assets : sequence of str
         The assets that have prices.
+    units : {"fractions", "money", "shares"}, optional
+        What the sizes are. By default they are scaled to add up to 1, cash included; but fractions
+        with a short and no cash stand as given. Numbers of shares need `read_portfolio`.
+    capital : float, optional
+        The money that the weights are shares of. By default it is the holdings' net value, or
+        their larger side if the longs and shorts mostly cancel.
     decimal, encoding : str, optional
         Needed only when a file is ambiguous; see `rarekit.tables.read_table`.
+
+    Returns
+    -------
+    Series
+        It adds up to 1, with a last entry "Cash" if the assets alone do not. ``attrs["capital"]``
+        is the capital in money, or None if that is unknown.
 
     Examples
     --------
     >>> read_weights({"msft": 3000, "KO": 1000}, ["AAPL", "KO", "MSFT"]).to_dict()
     {'AAPL': 0.0, 'KO': 0.25, 'MSFT': 0.75}
+    >>> read_weights({"KO": 1, "PEP": -1}, ["KO", "PEP"]).to_dict()
+    {'KO': 1.0, 'PEP': -1.0, 'Cash': 1.0}
     """
+    return read_positions(source, assets, units, decimal, encoding).weights(None, capital)
+
+
+def read_positions(
+    source: Any, assets: Sequence[str], units: str | None, decimal: str | None, encoding: str | None
+) -> Positions:
+    """The holdings as given, which can be read before the prices that value them."""
     import pandas as pd
 
     names, table = [str(name) for name in assets], None
+    stated = units is not None and bool(checks.choice("units", units, UNITS))
+    if stated and source is None:
+        raise ValueError(f"units={units!r} describes the weights, but none were given")
     if isinstance(source, str | os.PathLike | pd.DataFrame) or hasattr(source, "read"):
         table = read_table(
             source,
@@ -62,7 +93,7 @@ def read_weights(
             decimal=decimal,
             encoding=encoding,
         )
-        holdings = _table_holdings(table, names)
+        holdings, units = _table_holdings(table, names, units)
     else:
         if isinstance(source, pd.Series) and isinstance(source.index, pd.RangeIndex):
             source = source.to_numpy()
@@ -79,44 +110,32 @@ def read_weights(
             for name, size in source.items()
         ]
 
-    sizes, notes = _sizes(holdings, names), list(table.notes if table else ())
-    total = sizes.sum()
-    if total == 0:
-        raise (table.error if table else _error)("every weight is zero")
-    if abs(total - 1) > 1e-9:
-        notes.append(f"The weights add up to {total:,.10g} and were scaled to add up to 1.")
-        # Near 1 or 100, the rest may be cash, or a holding that was left out by mistake.
-        if any(0.005 < abs(total / whole - 1) < 0.5 for whole in (1, 100)):
-            warnings.warn(notes[-1], TableWarning, stacklevel=2)
+    sizes, cash = _sizes(holdings, names)
+    if not sizes.any():
+        raise (table.error if table else _error)("every weight is zero" + " but cash" * bool(cash))
     if table:
         table.warn()
-    weights = pd.Series(sizes / total, index=names, name="weight")
-    weights.attrs = {"notes": tuple(notes)}
-    return weights
+    return Positions(pd.Series(sizes, names), cash, units, stated, (*table.notes,) if table else ())
 
 
 def _error(problem: str) -> ValueError:
     return ValueError(f"weights: {problem}")
 
 
-def _sizes(holdings: list[Holding], names: list[str]) -> np.ndarray:
-    sizes, seen = np.zeros(len(names)), set()
+def _sizes(holdings: list[Holding], names: list[str]) -> tuple[np.ndarray, float]:
+    """The size of each asset's holding, and the cash."""
+    sizes, cash, seen = np.zeros(len(names)), 0.0, set()
     for name, size, error in holdings:
-        if size < 0:
-            raise error(
-                f"{quote(name)} has the weight {size:g}, a short position. The formulas and their "
-                "sampler need a portfolio whose value stays positive; for a long-short one, "
-                "write its loss as an rk.Problem and use rk.quantile"
-            )
         if (position := locate(name, names)) is None:
-            if size == 0:
+            if size == 0 or _CASH.fullmatch(" ".join(words(name))):
+                cash += size
                 continue
             raise error(f"the asset {quote(name)} has no prices. {suggestion(name, names)}")
         if position in seen:
             raise error(f"{quote(name)} has a weight already. Add the two up")
         seen.add(position)
         sizes[position] = size
-    return sizes
+    return sizes, float(cash)
 
 
 def _find_header(rows: list[list[Cell]], names: list[str]) -> int | None:
@@ -132,7 +151,11 @@ def _find_header(rows: list[list[Cell]], names: list[str]) -> int | None:
     return NO_HEADER if header is None else header
 
 
-def _table_holdings(table: Table, names: list[str]) -> list[Holding]:
+def _table_holdings(
+    table: Table, names: list[str], units: str | None
+) -> tuple[list[Holding], str | None]:
+    """The holdings, and their units if the user or the table says what they are."""
+
     def place(row: int, column: int) -> Callable[[str], ValueError]:
         return lambda problem: table.error(problem, row, column)
 
@@ -154,7 +177,7 @@ def _table_holdings(table: Table, names: list[str]) -> list[Holding]:
         ]
         if len({table.is_percent(0, k) for k in held if table.fractions(k)[0]}) > 1:
             raise table.error("some weights have a % sign and others have none", 0)
-        return [(table.header[k], table.fractions(k)[0], place(0, k)) for k in held]
+        return [(table.header[k], table.fractions(k)[0], place(0, k)) for k in held], units
 
     label = max(columns, key=lambda k: sum(fold(name) in known for name in table.texts(k)))
     if known.isdisjoint(map(fold, table.texts(label))):
@@ -162,7 +185,7 @@ def _table_holdings(table: Table, names: list[str]) -> list[Holding]:
             f"none of its assets has prices. It starts with {listing(map(quote, table.rows[0]))}, "
             f"and the prices are of {listing(map(quote, names))}"
         )
-    amount = _amount_column(table, [k for k in columns if k != label])
+    amount, units = _amount_column(table, [k for k in columns if k != label], units)
     totals = [
         k
         for k, row in enumerate(table.rows)
@@ -171,21 +194,31 @@ def _table_holdings(table: Table, names: list[str]) -> list[Holding]:
     table.drop(totals, "a total")
     if "" in table.texts(label):
         drop_totals(table, amount, [label])
-    rows = zip(table.texts(label), table.fractions(amount))
-    return [(name, size, place(row, label)) for row, (name, size) in enumerate(rows)]
+    sizes = table.fractions(amount)
+    for k in columns:
+        sides = [fold(side) for side in table.texts(k)]
+        if "short" in sides and {*sides} <= {"long", "short", ""}:
+            sizes = np.where(np.array(sides) == "short", -np.abs(sizes), sizes)
+    rows = zip(table.texts(label), sizes)
+    return [(name, size, place(row, label)) for row, (name, size) in enumerate(rows)], units
 
 
-def _amount_column(table: Table, columns: list[int]) -> int:
+def _amount_column(table: Table, columns: list[int], units: str | None) -> tuple[int, str | None]:
     said = {k: set(words(table.header[k])) for k in columns}
     numeric = [k for k in columns if any(parse_number(row[k]) for row in table.rows)]
-    named = next(filter(None, ([k for k in columns if said[k] & kind] for kind in _AMOUNTS)), None)
-    found = named or [k for k in numeric if not said[k] & _QUANTITIES]
+    headed = {kind: [k for k in columns if said[k] & _HEADINGS[kind]] for kind in UNITS}
+    unknown = [k for k in numeric if not said[k] & {"price", *_HEADINGS["shares"]}]
+    choices = [
+        (headed.get(units or "", []), units),
+        (headed["fractions"], units),  # a column of weights may hold percentages or money
+        (headed["money"], units or "money"),
+        (unknown, units),
+        (headed["shares"], units or "shares"),
+    ]
+    found, units = next((choice for choice in choices if choice[0]), ([], None))
     if len(found) > 1:
         rivals = " or ".join(quote(table.header[k] or f"column {k + 1}") for k in found)
         raise table.error(f"the weights could be {rivals}. Call just one column 'weight'")
     if not found:
-        raise table.error(
-            "there is no column of weights. Give fractions, percentages or amounts of money; "
-            "numbers of shares must first be multiplied by their prices"
-        )
-    return found[0]
+        raise table.error("there is no column of weights, amounts of money or numbers of shares")
+    return found[0], units

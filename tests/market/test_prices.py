@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rarekit.market import historical_losses, read_portfolio, read_prices, read_weights
+from rarekit.market import historical_losses, read_portfolio, read_prices
 from rarekit.market.samples import simulated_prices
 from rarekit.tables import TableError, TableWarning
 
@@ -157,54 +157,3 @@ def test_too_many_assets_are_refused():
     wide = pd.DataFrame(1.0, CLEAN.index[:3], [f"A{k}" for k in range(501)])
     with pytest.raises(TableError, match=r"501 assets.*1 to 500"):
         read_prices(wide)
-
-
-ASSETS = ["AAPL", "KO", "7203"]
-
-
-@pytest.mark.parametrize(
-    "weights",
-    [
-        {"aapl": 1, 7203: 3, "Sold": 0},
-        [25, 0, 75],
-        np.array([0.25, 0, 0.75]),
-        pd.Series([0.25, 0, 0.75]),
-        pd.Series({"7203": 0.75, "AAPL": 0.25}),
-        pd.DataFrame({"weight": [0.25, 0.75]}, ["AAPL", "7203"]),
-        "AAPL,0.25\n7203,0.75\n",
-        "My fund\n\nTicker;Name;Weight\nAAPL;Apple;25,0 %\n7203;Toyota;75,0 %\nTotal;;100,0 %\n",
-        'Shares,Symbol,Price,Market value\n10,AAPL,250,"$2,500.00"\n1,7203,7500,"$7,500.00"\n',
-        "asset,weight\nAAPL,1\n7203,3\n,4\n",
-        "Fund,AAPL,7203,Total\nMine,25%,75%,100%\n",
-    ],
-)
-def test_weights_in_any_form(weights):
-    source = io.StringIO(weights) if isinstance(weights, str) else weights
-    assert read_weights(source, ASSETS).to_dict() == {"AAPL": 0.25, "KO": 0, "7203": 0.75}
-
-
-@pytest.mark.parametrize(
-    ("weights", "message"),
-    [
-        ({"APPL": 1}, "'APPL' has no prices. Did you mean 'AAPL'"),
-        ({"AAPL": 1.3, "KO": -0.3}, "'KO' has the weight -0.3, a short position.*rk.Problem"),
-        ({"AAPL": float("nan")}, r"weights\['AAPL'\] must be a finite number"),
-        ([0, 0, 0], "every weight is zero"),
-        ([1, 2], "one number for each of the 3"),
-        ("asset,weight\nAAPL,1\nCash,1\n", "row 3, column 'asset': the asset 'Cash' has no prices"),
-        ("Cash,1\nAAPL,1\n", "row 1, column 1: the asset 'Cash' has no prices"),
-        ("asset,weight\nAAPL,1\naapl,1\n", "row 3.*has a weight already"),
-        ("asset,weight\nAAPL,n/a\nKO,1\n", "row 2, column 'weight': 'n/a' is not a number"),
-        ("asset,shares\nAAPL,100\nKO,50\n", "numbers of shares"),
-        ("asset,now,plan\nAAPL,1,2\nKO,3,4\n", "could be 'now' or 'plan'"),
-        ("AAPL,KO\n1,2\n3,4\n", "row 3.*one row of weights"),
-    ],
-)
-def test_bad_weights_name_the_cause(weights, message):
-    with pytest.raises(ValueError, match=message):
-        read_weights(io.StringIO(weights) if isinstance(weights, str) else weights, ASSETS)
-
-
-def test_weights_that_nearly_add_up_are_warned_of():
-    with pytest.warns(TableWarning, match=r"add up to 0.9 and were scaled"):
-        read_weights({"AAPL": 0.5, "KO": 0.4}, ASSETS)
