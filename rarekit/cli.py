@@ -66,7 +66,7 @@ def report(
     """
     with _plain_errors(debug):
         from rarekit import reports
-        from rarekit.reports.yaml_text import Bare
+        from rarekit.reports.parameters.yaml_text import Bare
 
         folder = reports.run(
             source,
@@ -80,7 +80,8 @@ def report(
 
 
 def _summarise(folder: Path) -> None:
-    from rarekit.reports import blocks, formatting, load
+    from rarekit.reports import load
+    from rarekit.reports.page import blocks, formatting
 
     results = load(folder)
     for run in results.get("runs", [results]):
@@ -107,7 +108,7 @@ def templates(names: tuple[str, ...]) -> None:
     NAMES limits the list, and may include your own notebooks.
     """
     with _plain_errors(debug=False):
-        from rarekit.reports import template
+        from rarekit.reports.parameters import template
 
         for name in names or template.built_in_names():
             found = template.find(name, Path.cwd())

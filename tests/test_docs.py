@@ -15,9 +15,10 @@ import pytest
 
 import rarekit as rk
 from rarekit import cli
-from rarekit.reports import kinds, plan, template
-from rarekit.reports.render import anchor_of
-from rarekit.reports.yaml_text import Bare
+from rarekit.reports import plan
+from rarekit.reports.page.render import anchor_of
+from rarekit.reports.parameters import kinds, template
+from rarekit.reports.parameters.yaml_text import Bare
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])

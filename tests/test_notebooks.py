@@ -11,7 +11,7 @@ import papermill
 import pytest
 
 import rarekit as rk
-from rarekit.reports.kernel import OwnKernel
+from rarekit.reports.execute.kernel import OwnKernel
 from tools import book, lessons, notebooks
 
 SCRIPTS = {script.stem: script for script in lessons.find([])}

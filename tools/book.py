@@ -13,8 +13,8 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from rarekit.reports import render
-from rarekit.reports.blocks import Html, element
+from rarekit.reports.page import render
+from rarekit.reports.page.blocks import Html, element
 from tools.lessons import ROOT, tagged
 
 STYLE = HtmlFormatter(style="default").get_style_defs(".highlight") + (

@@ -15,7 +15,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
-from rarekit.reports.kernel import KERNELSPEC, OwnKernel
+from rarekit.reports.execute.kernel import KERNELSPEC, OwnKernel
 from tools import lessons
 from tools.lessons import ROOT
 

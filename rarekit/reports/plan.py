@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rarekit.reports import kinds, template, yaml_text
-from rarekit.reports.template import Given, Template
+from rarekit.reports.parameters import kinds, template, yaml_text
+from rarekit.reports.parameters.template import Given, Template
 
 MAX_RUNS = 500
 RUN_FILE_SUFFIXES = (".yaml", ".yml", ".json")

@@ -14,6 +14,7 @@ from rarekit.strict_json import jsonable
 
 FORMAT = 1
 NAME = "results.json"
+KEY = "rarekit"  # what the results travel under, in the metadata of a notebook and its outputs
 
 
 def is_estimate(value: Any) -> bool:

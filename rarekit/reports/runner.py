@@ -8,11 +8,14 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from rarekit.reports import cluster
+from nbformat import NotebookNode
+
+from rarekit.reports import results
 from rarekit.reports.errors import ReportError
-from rarekit.reports.formatting import plain
-from rarekit.reports.plan import Plan, make_plan
-from rarekit.reports.publish import check_writable, publish
+from rarekit.reports.execute import cluster
+from rarekit.reports.page.formatting import plain
+from rarekit.reports.plan import Job, Plan, make_plan
+from rarekit.reports.publish.folder import check_writable, publish
 
 
 def run(
@@ -56,47 +59,44 @@ def run(
     plan = make_plan(fspath(source), parameters or {}, sweep or {}, folder)
     check_writable(plan.out)
     progress = sys.stderr.isatty() if progress is None else progress
-    if plan.is_sweep:
-        files = _sweep(plan, workers, scheduler, progress)
-    else:
-        from rarekit.reports.execute import execute  # papermill is slow to import
+    from rarekit.reports.page.assemble import assemble  # nbconvert is slow to import
+    from rarekit.reports.page.compare import compare
 
-        if scheduler:
-            cluster.connect(scheduler).close()
-        where = scheduler or workers
-        files = execute(plan.template, plan.jobs[0], plan.folder, workers=where, progress=progress)
-    publish(plan.out, files, [plan.template.path, *(p for job in plan.jobs for p in job.inputs)])
+    started = time.perf_counter()
+    inputs = {path: results.fingerprint(path) for job in plan.jobs for path in job.inputs}
+    outputs: list[dict[str, bytes]] = [{} for _ in plan.jobs]
+    jobs = dict(enumerate(plan.jobs))
+    with closing(_outcomes(plan, jobs, workers, scheduler, progress)) as outcomes:
+        for number, outcome in outcomes:
+            job = jobs[number]
+            if isinstance(outcome, ReportError):
+                which = f"Run {number + 1} ({plain(job.varied)}): " if plan.is_sweep else ""
+                raise ReportError(f"{which}{outcome}", outcome.details)
+            for path in job.inputs:
+                if results.fingerprint(path) != inputs[path]:
+                    raise ReportError(f"{path} changed while the report ran. Run it again.")
+            used = [inputs[path] for path in job.inputs]
+            outputs[number] = assemble(plan.template, outcome, job.parameters, used)
+    files = compare(plan, outputs, time.perf_counter() - started) if plan.is_sweep else outputs[0]
+    publish(plan.out, files, [plan.template.path, *inputs])
     return plan.out
 
 
-def _sweep(
-    plan: Plan, workers: int | None, scheduler: str | None, progress: bool
-) -> dict[str, bytes]:
-    from tqdm import tqdm
+def _outcomes(
+    plan: Plan, jobs: Mapping[int, Job], workers: int | None, scheduler: str | None, progress: bool
+) -> Generator[tuple[int, NotebookNode | ReportError], None, None]:
+    """Each job's number, with its executed notebook or its error."""
+    from rarekit.reports.execute.notebook import execute  # papermill is slow to import
 
-    from rarekit.reports.compare import compare
-
-    started = time.perf_counter()
-    outputs: list[dict[str, bytes]] = [{} for _ in plan.jobs]
-    outcomes = cluster.spread(plan, scheduler, workers) if scheduler else _in_turn(plan, workers)
-    bar = tqdm(total=len(outputs), desc=plan.template.name, unit="run", disable=not progress)
-    with closing(outcomes), bar:
-        for number, outcome in outcomes:
-            if isinstance(outcome, ReportError):
-                which = f"Run {number + 1} ({plain(plan.jobs[number].varied)})"
-                raise ReportError(f"{which}: {outcome}", outcome.details)
-            outputs[number] = outcome
-            bar.update()
-    return compare(plan, outputs, time.perf_counter() - started)
-
-
-def _in_turn(
-    plan: Plan, workers: int | None
-) -> Generator[tuple[int, dict[str, bytes] | ReportError], None, None]:
-    from rarekit.reports.execute import execute
-
-    for number, job in enumerate(plan.jobs):
+    if scheduler and plan.is_sweep:
+        yield from cluster.spread(plan, jobs, scheduler, workers)
+        return
+    if scheduler:
+        cluster.connect(scheduler).close()  # a wrong address is refused before a kernel starts
+    source, where = plan.template.notebook, scheduler or workers
+    bar = plan.template.name if progress and not plan.is_sweep else ""
+    for number, job in jobs.items():
         try:
-            yield number, execute(plan.template, job, plan.folder, workers=workers)
+            yield number, execute(source, job.parameters, plan.folder, workers=where, progress=bar)
         except ReportError as error:
             yield number, error

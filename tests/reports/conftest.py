@@ -7,7 +7,10 @@ TEMPLATE = """
 # %%
 import os, pathlib, time
 from rarekit.core import Statistic, Run
-from rarekit.reports import File, Positive, Seed, page
+from rarekit.reports import File
+from rarekit.reports import Positive
+from rarekit.reports import Seed
+from rarekit.reports import page
 
 # %% tags=["parameters"]
 scale: Positive = 1.0
@@ -58,4 +61,4 @@ def no_kernel(monkeypatch):
     def start(*args, **kwargs):
         pytest.fail("a kernel was started")
 
-    monkeypatch.setattr("rarekit.reports.execute.execute", start)
+    monkeypatch.setattr("rarekit.reports.execute.notebook.execute", start)

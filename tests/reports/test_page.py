@@ -15,7 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rarekit.core import Run, Statistic
-from rarekit.reports import formatting, load, page, render, spreadsheets
+from rarekit.reports import load, page
+from rarekit.reports.page import formatting, render, spreadsheets
 
 AWKWARD = ["=1+1", "@SUM(A1)", "+44", "-x", "#N/A", "007", "A$ & <b>B$</b>", "*a* [b](c) `d` _e_"]
 

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rarekit.cli import main
-from rarekit.reports import kinds, template, yaml_text
-from rarekit.reports.compare import compare
+from rarekit.reports.page.compare import compare
+from rarekit.reports.parameters import kinds, template, yaml_text
+from rarekit.reports.parameters.yaml_text import Bare
 from rarekit.reports.plan import make_plan
-from rarekit.reports.yaml_text import Bare
 
 
 def convert(annotation, value):

@@ -21,9 +21,10 @@ from distributed import Client
 import rarekit as rk
 from rarekit import reports
 from rarekit.cli import main
-from rarekit.reports import cluster, runner
+from rarekit.reports import runner
+from rarekit.reports.execute import cluster
 from rarekit.reports.plan import make_plan
-from rarekit.reports.publish import publish
+from rarekit.reports.publish.folder import publish
 
 MANUAL = Path(__file__).parents[2] / "docs" / "reports.md"
 
@@ -185,7 +186,7 @@ def test_a_single_run_samples_on_the_cluster_with_the_same_bits(write, scheduler
 def test_a_sweep_on_a_cluster_that_cannot_see_the_inputs(desk, write, scheduler, monkeypatch):
     data, spread = write("size.txt", "10"), cluster.spread
 
-    def hide_the_file(plan, *arguments):
+    def hide_the_file(plan, jobs, *arguments):
         # The workers are told of a path that does not exist, as on another machine.
         class Elsewhere(type(data)):
             def read_bytes(self):
@@ -199,7 +200,7 @@ def test_a_sweep_on_a_cluster_that_cannot_see_the_inputs(desk, write, scheduler,
             replace(job, inputs=[moved], parameters={**job.parameters, "data": str(moved)})
             for job in plan.jobs
         ]
-        return spread(replace(plan, jobs=jobs), *arguments)
+        return spread(plan, dict(enumerate(jobs)), *arguments)
 
     monkeypatch.setattr(runner.cluster, "spread", hide_the_file)
     out = reports.run(desk, {"data": data}, sweep={"scale": [3, 1]}, scheduler=scheduler)
@@ -216,7 +217,7 @@ def test_a_sweep_on_a_cluster_that_cannot_see_the_inputs(desk, write, scheduler,
 def test_abandoning_a_sweep_ends_the_remote_kernels(desk, scheduler):
     mark = desk.with_name("pid")
     plan = make_plan(str(desk), {}, {"fate": [f"hang:{mark}", "raise"]}, None)
-    outcomes = cluster.spread(plan, scheduler, None)
+    outcomes = cluster.spread(plan, dict(enumerate(plan.jobs)), scheduler, None)
     number, error = next(outcomes)
     assert number == 1 and "no such desk" in str(error) and "KeyError" in error.details
     wait_until(lambda: mark.exists() and mark.read_text())

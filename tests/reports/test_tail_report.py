@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 
 import rarekit as rk
-from rarekit.reports import spreadsheets, tail_models
+from rarekit.reports.page import spreadsheets
 from rarekit.reports.plan import make_plan
+from rarekit.reports.subjects import tail
 
 RUNS = Path(__file__).parents[2] / "papermill_runs"
 SCORE = """
@@ -68,22 +69,22 @@ def test_your_own_model_and_an_edit_to_it(write):
 
 def test_the_three_forms_of_your_own_model(write):
     path = write("mine.py", SCORE.format(expression="x[:, 0]"))
-    assert tail_models.build(f"{path}:problem", {}, None).dim == 2
-    assert tail_models.build(f"{path}:build", {"dim": 7}, None).dim == 7
-    assert tail_models.build(f"{path}:score", {"shift": 2}, 3).score(np.ones((1, 3))) == [3]
+    assert tail.build(f"{path}:problem", {}, None).dim == 2
+    assert tail.build(f"{path}:build", {"dim": 7}, None).dim == 7
+    assert tail.build(f"{path}:score", {"shift": 2}, 3).score(np.ones((1, 3))) == [3]
     for name, settings, message in [
         ("score", {}, "-p dim N"),
         ("build", {"dims": 7}, "Did you mean 'dim'"),
         ("problem", {"dim": 7}, "cannot change"),
     ]:
         with pytest.raises(ValueError, match=message):
-            tail_models.build(f"{path}:{name}", settings, None)
+            tail.build(f"{path}:{name}", settings, None)
 
 
 @pytest.mark.parametrize(("dim", "columns"), [(3, 4), (6350, 1)])
 def test_the_scenario_sheet_keeps_only_scores_for_a_large_model(dim, columns):
     problem, heads = rk.Problem(lambda x: x.sum(axis=1), dim), ["same"] * (dim + 1)
-    table = tail_models.scenario_table(problem, np.ones((50, dim)), heads)
+    table = tail.scenario_table(problem, np.ones((50, dim)), heads)
     assert table.shape == (50, columns) and (table.iloc[:, 0] == dim).all()
     assert spreadsheets.to_xlsx({"scenarios": table})
 
@@ -91,7 +92,7 @@ def test_the_scenario_sheet_keeps_only_scores_for_a_large_model(dim, columns):
 def test_the_inputs_that_change_most_are_drawn_first():
     x = np.random.default_rng(1).standard_normal((300, 20))
     x[:, 13] += 4 * np.sign(x[:, 13])  # both ways, so its mean does not move
-    figure = tail_models.drivers(rk.Problem(np.sum, 20), x, [f"n{i}" for i in range(20)])
+    figure = tail.drivers(rk.Problem(np.sum, 20), x, [f"n{i}" for i in range(20)])
     assert len(figure.axes) == 6 and figure.axes[0].get_xlabel() == "n13"
 
 

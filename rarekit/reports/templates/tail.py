@@ -11,8 +11,9 @@ import pandas as pd
 
 import rarekit as rk
 from rarekit.models.basket import MAX_ASSETS_FOR_SENSITIVITIES
-from rarekit.reports import Code, Count, Positive, Probability, Seed, Whole, page, tail_models
+from rarekit.reports import Code, Count, Positive, Probability, Seed, Whole, page
 from rarekit.reports.page import Answer
+from rarekit.reports.subjects import tail
 
 # %% tags=["parameters"]
 # A built-in model, or your own: an rk.Problem, a function that returns one, or a score function.
@@ -34,19 +35,19 @@ max_seconds: Positive = 300.0  # The budget of time for each figure.
 seed: Seed | None = 1  # The same seed gives the same figures; none draws a fresh one.
 
 # %% tags=["check"]
-event = tail_models.event(model, above, below)
-built_in = model in tail_models.BUILT_IN
+event = tail.event(model, above, below)
+built_in = model in tail.BUILT_IN
 if built_in:
-    problem = tail_models.build(model, settings, dim)
+    problem = tail.build(model, settings, dim)
 
 # %%
 if not built_in:
-    problem = tail_models.build(model, settings, dim)
+    problem = tail.build(model, settings, dim)
 if input_names and len(input_names) != problem.dim:
     raise ValueError(f"'input_names' has {len(input_names)} names for {problem.dim} inputs.")
 names = input_names or [f"x[{i}]" for i in range(problem.dim)]
 
-words = tail_models.wording(model)
+words = tail.wording(model)
 score = score_name or words.score
 ((side, threshold),) = event.items()
 direction = "more" if side == "above" else "less"
@@ -130,10 +131,10 @@ if draws is not None:
     else:
         which = "Each input" if problem.dim <= 6 else "The six inputs that change most"
         page.figure(
-            tail_models.drivers(problem, draws, names),
+            tail.drivers(problem, draws, names),
             f"{which}, in {len(draws):,} scenarios drawn from the event and in ordinary outcomes.",
         )
-    sheets["scenarios"] = tail_models.scenario_table(problem, draws, [score, *names])
+    sheets["scenarios"] = tail.scenario_table(problem, draws, [score, *names])
 
 # %%
 too_many = isinstance(problem, rk.models.Basket) and problem.dim > MAX_ASSETS_FOR_SENSITIVITIES

@@ -16,13 +16,10 @@ import papermill
 from jupyter_core.utils import run_sync
 from nbformat import NotebookNode
 
-from rarekit.reports.assemble import assemble
-from rarekit.reports.errors import ReportError
-from rarekit.reports.kernel import KERNELSPEC, OwnKernel
-from rarekit.reports.page import WORKERS_VARIABLE
-from rarekit.reports.plan import Job
-from rarekit.reports.results import fingerprint
-from rarekit.reports.template import Template
+from rarekit.reports import results
+from rarekit.reports.errors import ENDED_EARLY, ReportError
+from rarekit.reports.execute import WORKERS_VARIABLE
+from rarekit.reports.execute.kernel import KERNELSPEC, OwnKernel
 
 # A failure reaches the caller as a ReportError; without a handler it would be printed as well.
 _log = logging.getLogger("papermill")
@@ -32,20 +29,22 @@ _log.addFilter(lambda record: "Passed unknown parameter" not in str(record.msg))
 
 
 def execute(
-    template: Template,
-    job: Job,
+    source: NotebookNode,
+    parameters: Mapping[str, Any],
     folder: Path,
     *,
     workers: int | str | None = None,
-    progress: bool = False,
+    progress: str = "",
     cancelled: Callable[[], bool] = lambda: False,
-) -> dict[str, bytes]:
-    """The report's files by name. Nothing is written where the user would see it."""
-    inputs = [fingerprint(path) for path in job.inputs]
+) -> NotebookNode:
+    """`source` executed to its end, with the versions that ran it in its metadata.
+
+    `workers` is a number of threads or a scheduler's address, and `progress` the label of a bar.
+    """
     kernel = OwnKernel()
     # Papermill gets a thread so that Ctrl-C lands here, and not somewhere in its event loop.
     with ThreadPoolExecutor(1) as pool:
-        run = pool.submit(_papermill, template, job.parameters, kernel, folder, workers, progress)
+        run = pool.submit(_papermill, source, parameters, kernel, folder, workers, progress)
         try:
             while not wait([run], timeout=0.25).done and not cancelled():
                 pass
@@ -54,21 +53,24 @@ def execute(
                 kernel.abort()
                 wait([run], timeout=0.1)
     notebook = run.result()
-    for before in inputs:
-        if fingerprint(Path(before["path"])) != before:
-            raise ReportError(f"{before['path']} changed while the report ran. Run it again.")
-    return assemble(template, notebook, job.parameters, inputs)
+    # Papermill takes sys.exit(0) for success, and skips the cells that follow.
+    if any(cell.metadata.papermill.status != "completed" for cell in notebook.cells):
+        outputs = (item for cell in notebook.cells for item in cell.get("outputs", ()))
+        trace = [line for item in outputs for line in item.get("traceback", ())]
+        raise ReportError(ENDED_EARLY, _colourless(trace))
+    notebook.metadata[results.KEY] = {"versions": results.versions()}
+    return notebook
 
 
 def _papermill(
-    template: Template,
+    source: NotebookNode,
     parameters: Mapping[str, Any],
     kernel: OwnKernel,
     folder: Path,
     workers: int | str | None,
-    progress: bool,
+    progress: str,
 ) -> NotebookNode:
-    source = nbformat.from_dict(copy.deepcopy(template.notebook))
+    source = nbformat.from_dict(copy.deepcopy(source))
     source.metadata = nbformat.from_dict({"kernelspec": KERNELSPEC})
     # A fresh IPython folder keeps out start-up scripts, and needs no writable home.
     with tempfile.TemporaryDirectory(prefix="rarekit-", ignore_cleanup_errors=True) as scratch:
@@ -91,7 +93,7 @@ def _papermill(
                 parameters=dict(parameters),
                 kernel_name=KERNELSPEC["name"],
                 km=kernel,
-                progress_bar=progress and {"desc": template.name, "leave": False},
+                progress_bar=bool(progress) and {"desc": progress, "leave": False},
                 start_timeout=300,
                 store_widget_state=False,
             )
@@ -103,12 +105,18 @@ def _papermill(
             ) from None
         finally:
             kernel.close()
-    notebook.metadata.papermill.input_path = template.path.name
+    notebook.metadata.papermill.input_path = None  # papermill puts the whole source here
     return notebook
 
 
+def _colourless(trace: list[str]) -> str:
+    return re.sub(r"\x1b\[[\d;]*m", "", "\n".join(trace))
+
+
 def _explained(error: papermill.PapermillExecutionError) -> ReportError:
-    trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
+    trace = _colourless(error.traceback)
+    if error.ename == "SystemExit":
+        return ReportError(f"{ENDED_EARLY} It exited with: {error.evalue}", trace)
     # These are how the library refuses input, and their messages stand alone.
     refusal = error.ename in ("ValueError", "TypeError", "TableError")
     return ReportError(error.evalue if refusal else f"{error.ename}: {error.evalue}", trace)

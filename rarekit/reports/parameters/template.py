@@ -14,9 +14,10 @@ from typing import Any
 import jupytext
 from nbformat import NotebookNode
 
-from rarekit.reports import kinds
+from rarekit.reports.errors import ENDED_EARLY, ReportError
+from rarekit.reports.parameters import kinds
 
-FOLDER = Path(__file__).parent / "templates"
+FOLDER = Path(__file__).parents[1] / "templates"
 SUFFIXES = (".py", ".ipynb", ".md")
 REQUIRED, COMPUTED = object(), object()  # no default; a default that is not a literal
 
@@ -121,7 +122,10 @@ class Template:
         last = max((i for i, cell in enumerate(cells) if has_tag(cell, "check")), default=-1)
         namespace = {"__name__": "__report__"}
         for cell in cells[: last + 1]:
-            exec(compile(_python(cell.source), self.path, "exec"), namespace)
+            try:
+                exec(compile(_python(cell.source), self.path, "exec"), namespace)
+            except SystemExit as error:
+                raise ReportError(f"{ENDED_EARLY} It exited with: {error.code}") from error
             if has_tag(cell, "parameters"):
                 namespace.update(copy.deepcopy(values))
 

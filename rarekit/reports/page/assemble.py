@@ -10,11 +10,11 @@ from typing import Any
 import nbformat
 from nbformat import NotebookNode
 
-from rarekit.reports import blocks, render, results
-from rarekit.reports.blocks import Html, element
-from rarekit.reports.formatting import MISSING, number, plain
-from rarekit.reports.page import KEY
-from rarekit.reports.template import Template
+from rarekit.reports import results
+from rarekit.reports.page import blocks, render
+from rarekit.reports.page.blocks import Html, element
+from rarekit.reports.page.formatting import MISSING, number, plain
+from rarekit.reports.parameters.template import Template
 
 PAGE, NOTEBOOK = "report.html", "report.ipynb"
 _PYTHON_WARNING = re.compile(r"^.*?:\d+: (\w*Warning): (.*)$", re.MULTILINE)
@@ -40,7 +40,8 @@ def assemble(
     parameters: Mapping[str, Any],
     inputs: list[dict[str, Any]],
 ) -> dict[str, bytes]:
-    found = preamble(template, parameters)
+    notebook.metadata.papermill.input_path = template.path.name
+    found = preamble(template, parameters) | notebook.metadata.pop(results.KEY)
     found |= {"seconds": round(notebook.metadata.papermill.duration, 1), "inputs": list(inputs)}
     found |= {"warnings": [], "headline": [], "estimates": {}, "values": {}}
     body: list[Html] = []
@@ -57,7 +58,7 @@ def assemble(
             if item.get("name") == "stderr":
                 matches = _PYTHON_WARNING.findall(item.text)
                 issued += [text for kind, text in matches if not _FOR_DEVELOPERS.search(kind)]
-            record = item.get("metadata", {}).pop(KEY, {})
+            record = item.get("metadata", {}).pop(results.KEY, {})
             if not record.get("hidden"):
                 body.append(render.output(item))
             if "title" in record:

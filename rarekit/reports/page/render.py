@@ -10,7 +10,7 @@ from math_core import LatexError, LatexToMathML
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
 
-from rarekit.reports.blocks import Html, element, image
+from rarekit.reports.page.blocks import Html, element, image
 
 _STYLE = Path(__file__).with_name("page.css")
 

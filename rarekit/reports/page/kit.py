@@ -17,34 +17,13 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from rarekit.reports import blocks, spreadsheets
-from rarekit.reports.blocks import Html, element
-from rarekit.reports.formatting import MISSING, escape_markdown, label, number, plain
-from rarekit.reports.results import fingerprint, is_estimate
+from rarekit.reports.execute import WORKERS_VARIABLE, cluster
+from rarekit.reports.page import blocks, spreadsheets
+from rarekit.reports.page.blocks import Html, element
+from rarekit.reports.page.formatting import MISSING, escape_markdown, number, plain
+from rarekit.reports.results import KEY, fingerprint, is_estimate
 from rarekit.strict_json import flat, jsonable
 
-__all__ = [
-    "Answer",
-    "estimates",
-    "facts",
-    "figure",
-    "headline",
-    "input_file",
-    "label",
-    "markdown",
-    "number",
-    "record",
-    "section",
-    "spreadsheet",
-    "table",
-    "text",
-    "title",
-    "warn",
-    "workers",
-]
-
-KEY = "rarekit"
-WORKERS_VARIABLE = "RAREKIT_REPORT_WORKERS"
 _SPREADSHEET_TYPES = {
     "csv": "text/csv",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -234,6 +213,4 @@ def workers() -> int | Executor | None:
     setting = os.environ.get(WORKERS_VARIABLE, "")
     if not setting or setting.isdigit():
         return int(setting) if setting else None
-    from rarekit.reports.cluster import connect
-
-    return connect(setting).get_executor(pure=False)
+    return cluster.connect(setting).get_executor(pure=False)

@@ -14,7 +14,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from rarekit.reports.yaml_text import Bare, parse
+from rarekit.reports.parameters.yaml_text import Bare, parse
 from rarekit.text import did_you_mean
 
 Positive: TypeAlias = float

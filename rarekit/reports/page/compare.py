@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rarekit.reports import blocks, page, render, results, spreadsheets
-from rarekit.reports.assemble import PAGE, preamble, provenance, shorten
-from rarekit.reports.blocks import Html, element
-from rarekit.reports.formatting import MISSING, describe, has_estimate, label
+from rarekit.reports import results
+from rarekit.reports.page import blocks, kit, render, spreadsheets
+from rarekit.reports.page.assemble import PAGE, preamble, provenance, shorten
+from rarekit.reports.page.blocks import Html, element
+from rarekit.reports.page.formatting import MISSING, describe, has_estimate, label
 from rarekit.reports.plan import Plan
 
 SPREADSHEET = "sweep.xlsx"
@@ -160,7 +161,7 @@ def _chart(runs: list[Any], settings: list[dict[str, str]], name: str, title: st
         return Html("")
 
     with rc_context():
-        page.use_figure_style()
+        kit.use_figure_style()
         ax = Figure(figsize=(7.2, 3.3)).subplots()
         for key, points in series.items():
             x, value, low, high = np.array(sorted(points, key=lambda p: p[0]), dtype=float).T
@@ -180,4 +181,4 @@ def _chart(runs: list[Any], settings: list[dict[str, str]], name: str, title: st
         ax.set_title(label(title, 80), loc="left")
         if rest:
             ax.legend()
-        return page.figure_block(ax, f"{title} against {across}, with 95% intervals.")
+        return kit.figure_block(ax, f"{title} against {across}, with 95% intervals.")

@@ -28,10 +28,13 @@ def load_object(reference: str) -> Any:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except SyntaxError as error:
         raise ValueError(f"{error.filename}, line {error.lineno}: {error.msg}.") from error
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
         where = f"{path}{lines[-1] if lines else ''}"
+        if isinstance(error, SystemExit):
+            hint = 'Put that under `if __name__ == "__main__":`.'
+            raise ValueError(f"{where}: the file calls sys.exit when loaded. {hint}") from error
         raise ValueError(f"{where}: {type(error).__name__}: {error}") from error
     finally:
         sys.dont_write_bytecode = caching

@@ -1,16 +1,19 @@
 """Spreading a sweep over a Dask cluster. Workers need rarekit, but no shared disk."""
 
+import json
+import os
 import tempfile
 import uuid
-from collections.abc import Generator
+import warnings
+from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nbformat import NotebookNode
+
 from rarekit.reports.errors import ReportError
 from rarekit.reports.plan import Job, Plan
-from rarekit.reports.template import Template
 
 CONNECT_SECONDS = 10
 
@@ -33,27 +36,30 @@ def connect(address: str) -> Any:
 
 
 def spread(
-    plan: Plan, address: str, workers: int | None
-) -> Generator[tuple[int, dict[str, bytes] | ReportError], None, None]:
+    plan: Plan, jobs: Mapping[int, Job], address: str, workers: int | None
+) -> Generator[tuple[int, NotebookNode | ReportError], None, None]:
     """Each job's number and outcome, as they finish. Closing this stops the remote kernels."""
     with closing(connect(address)) as client:
         from distributed import Event, KilledWorker, as_completed
 
         stop = Event(f"rarekit-stop-{uuid.uuid4().hex}", client=client)
-        paths = {path for job in plan.jobs for path in job.inputs}
-        contents = {str(path): client.scatter(path.read_bytes(), hash=False) for path in paths}
+        paths = {path for job in jobs.values() for path in job.inputs}
+        # Tasks, and not scattered data: the scheduler can repeat a task whose worker has died.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            contents = {path: client.submit(bytes, path.read_bytes(), pure=False) for path in paths}
+        # Paths travel as text, since Linux cannot unpickle a Windows path, nor the reverse.
         futures = {
             client.submit(
                 _run_on_worker,
-                plan.template,
-                job,
-                [contents[str(path)] for path in job.inputs],
-                plan.folder,
+                json.dumps([plan.template.notebook, job.parameters]),
+                {str(path): [path.name, contents[path]] for path in job.inputs},
+                str(plan.folder),
                 workers or 1,  # a task holds one of the worker's threads
                 stop.name,
                 pure=False,
             ): number
-            for number, job in enumerate(plan.jobs)
+            for number, job in jobs.items()
         }
         try:
             for future in as_completed(futures, loop=client.loop):
@@ -61,43 +67,39 @@ def spread(
                     yield futures[future], future.result()
                 except (ReportError, KilledWorker, ImportError, OSError) as error:
                     yield futures[future], ReportError(str(error), getattr(error, "details", ""))
+                del futures[future]  # or a worker's death would have this run done again
+                future.release()
         finally:
-            if not all(future.done() for future in futures):
+            if futures:
                 client.cancel(list(futures))
                 stop.set()
 
 
 def _run_on_worker(
-    template: Template, job: Job, contents: list[bytes], folder: Path, workers: int, stop: str
-) -> dict[str, bytes]:
+    job: str, inputs: dict[str, tuple[str, bytes]], folder: str, workers: int, stop: str
+) -> NotebookNode:
     from distributed import Event
 
-    from rarekit.reports.execute import execute
+    from rarekit.reports.execute.notebook import execute
 
+    source, parameters = json.loads(job)
     with tempfile.TemporaryDirectory(prefix="rarekit-") as scratch:
-        copies = {}
-        for number, (path, data) in enumerate(zip(job.inputs, contents)):
+        for number, (path, (name, data)) in enumerate(inputs.items()):
             # A file seen here is used in place, where the modules it imports are beside it.
-            if not (path.is_file() and path.read_bytes() == data):
-                copy = Path(scratch, str(number), path.name)
+            if not (os.path.isfile(path) and Path(path).read_bytes() == data):
+                copy = Path(scratch, str(number), name)
                 copy.parent.mkdir()
                 copy.write_bytes(data)
-                copies[path] = copy
-        local = replace(
-            job,
-            parameters=_relocated(job.parameters, copies),
-            inputs=[copies.get(path, path) for path in job.inputs],
-        )
-        start = folder if folder.is_dir() else Path(scratch)
-        return execute(template, local, start, workers=workers, cancelled=Event(stop).is_set)
+                parameters = _relocated(parameters, path, str(copy))
+        start = Path(folder if os.path.isdir(folder) else scratch)
+        return execute(source, parameters, start, workers=workers, cancelled=Event(stop).is_set)
 
 
-def _relocated(value: Any, copies: dict[Path, Path]) -> Any:
+def _relocated(value: Any, path: str, copy: str) -> Any:
     if isinstance(value, dict):
-        return {key: _relocated(item, copies) for key, item in value.items()}
+        return {key: _relocated(item, path, copy) for key, item in value.items()}
     if isinstance(value, list):
-        return [_relocated(item, copies) for item in value]
-    for path, copy in copies.items():
-        if isinstance(value, str) and str(path) in (value, value.rpartition(":")[0]):
-            return str(copy) + value.removeprefix(str(path))
+        return [_relocated(item, path, copy) for item in value]
+    if isinstance(value, str) and path in (value, value.rpartition(":")[0]):
+        return copy + value.removeprefix(path)
     return value

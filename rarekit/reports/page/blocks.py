@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape as attribute
 from typing import Any
 
-from rarekit.reports.formatting import describe, escape
+from rarekit.reports.page.formatting import describe, escape
 
 _LONGEST_FACT = 800  # characters: a large matrix would fill the page
 

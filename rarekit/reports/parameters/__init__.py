@@ -1,0 +1,1 @@
+"""What a template declares, and the reading and checking of the values given for it."""

@@ -1,0 +1,1 @@
+"""Putting finished work in the output folder."""
