@@ -7,6 +7,8 @@ from typing import Any
 
 
 def _spelled_out(value: Any) -> Any:
+    if type(value).__name__ in ("NaTType", "NAType"):  # pandas' missing date and missing value
+        return None
     if dataclasses.is_dataclass(value):
         return jsonable(vars(value))
     return value.isoformat() if hasattr(value, "isoformat") else str(value)

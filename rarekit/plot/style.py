@@ -5,6 +5,7 @@ import zlib
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.font_manager import fontManager
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 _BLUE, _ORANGE, _GREEN, _RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -24,6 +25,12 @@ _COLOURS = {
     }.items()
     for name in names.split()
 }
+# Matplotlib's own font has no Chinese, Japanese or Korean. These do, on Linux, Windows and macOS.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
+    *("Hiragino Sans", "Arial Unicode MS"),
+)
 
 
 def colour(method: str) -> str:
@@ -39,6 +46,7 @@ def axes(ax: Axes | None = None) -> Axes:
 
 def use_style() -> None:
     """Give all later matplotlib figures the look of the notebooks and reports."""
+    installed = fontManager.get_font_names()
     mpl.rcParams.update(
         {
             "figure.figsize": (6.8, 3.8),
@@ -55,5 +63,6 @@ def use_style() -> None:
             "legend.frameon": False,
             "lines.linewidth": 1.7,
             "font.size": 10,
+            "font.family": ["sans-serif", *(name for name in _FALLBACK_FONTS if name in installed)],
         }
     )

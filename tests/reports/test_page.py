@@ -1,13 +1,19 @@
 """Numbers, text and spreadsheets as a reader sees them."""
 
+import base64
 import csv
 import html
 import io
+import json
 import math
 import re
 import warnings
+from pathlib import Path
+from xml.etree import ElementTree
 
 import matplotlib.figure
+import matplotlib.image
+import nbformat
 import openpyxl
 import pandas as pd
 import pytest
@@ -15,8 +21,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rarekit.core import Run, Statistic
-from rarekit.reports import load, page
-from rarekit.reports.page import formatting, render, spreadsheets
+from rarekit.reports import load, page, results
+from rarekit.reports.page import figures, formatting, render, spreadsheets
+from rarekit.reports.page.assemble import assemble
+from rarekit.reports.parameters import template
 
 AWKWARD = ["=1+1", "@SUM(A1)", "+44", "-x", "#N/A", "007", "A$ & <b>B$</b>", "*a* [b](c) `d` _e_"]
 
@@ -58,6 +66,106 @@ def test_names_stay_text_in_html_and_markdown(name):
     name = " ".join(name.split())
     assert visible(formatting.escape(name)) == name
     assert visible(render.markdown(f"x {formatting.escape_markdown(name)} x")) == f"x {name} x"
+
+
+@pytest.mark.parametrize(
+    ("amount", "stderr", "text"),
+    [
+        (91_437_210, 180_000, "91.4 million"),
+        (91_437_210, 3e6, "91 million"),
+        (91_037_210, 100, "91.0 million"),
+        (-2.5643e9, None, "−2.56 billion"),
+        (999_960, 100, "1.000 million"),
+        (12_345.6, None, "12,300"),
+        (5e6, None, "5 million"),
+        (0.0, None, "0"),
+        (3.21e-7, 1e-8, "3.2×10⁻⁷"),
+    ],
+)
+def test_money_is_rounded_to_its_error(amount, stderr, text):
+    assert page.money(amount, stderr=stderr) == text
+
+
+def test_money_and_odds_of_estimates():
+    loss = estimate(Statistic.of(91_437_210, 180_000))
+    assert page.money(loss, "EUR") == "91.4 million EUR"
+    shown = formatting.describe(loss.to_dict() | {"money": True})
+    assert shown[:2] == ("91.4 million", "91.1 to 91.8 million")
+    assert page.odds(estimate(Statistic.of(1e-3, 1e-5))) == "about 1 in 1,000"
+    assert page.odds(estimate(Statistic(1.0, 0.02, log_scale=-400 * math.log(10)))).endswith(
+        "10⁴⁰⁰"
+    )
+    assert page.odds(estimate(Statistic.not_reached(1e-9))) == "too small to measure"
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.text("a1 $*_`[]{}<>&#|%!:/.-=", min_size=1) | st.sampled_from(["0.5", "a\\b", *AWKWARD]))
+def test_values_stay_text_in_code_and_maths(name):
+    name = " ".join(name.split())
+    for source in ("x `a {v}` y", "x $a {v}$ y", "x $$a {v}$$ y", "x\n```\na {v}\n```\ny"):
+        markup = render.markdown(formatting.fill_markdown(source, {"v": name}))
+        typeset = str.maketrans({"−": "-", "⧵": "\\", "‘": "`", "–": "--", "—": "---"})
+        shown = "".join(visible(markup).split()).translate(typeset)
+        assert shown == "".join(f"xa{name}y".split()) and "bad-maths" not in markup, source
+
+
+def test_a_figure_is_drawn_again_for_a_phone_and_left_as_it_was():
+    figure = matplotlib.figure.Figure(figsize=(7.2, 3))
+    for ax in figure.subplots(1, 2):
+        ax.plot([0, 1], label="a long label, " * 3)
+        ax.legend()
+    found = re.findall(r'base64,([^"]+)', figures.block(figure, ""))
+    narrow, wide = (matplotlib.image.imread(io.BytesIO(base64.b64decode(x))).shape for x in found)
+    assert narrow[1] < 4.3 * figures.DPI < narrow[0] and wide[1] > 2 * wide[0]
+    assert figure.get_figwidth() == 7.2 and figure.axes[0].get_legend()
+
+
+def test_characters_that_the_font_lacks_are_left_to_the_browser(recwarn):
+    ax = matplotlib.figure.Figure().subplots()
+    ax.set_xlabel(page.label("三菱商事\uffff"), family="DejaVu Sans")
+    images = re.findall(r'svg\+xml;base64,([^"]+)', figures.block(ax, ""))
+    assert len(images) == 2 and not recwarn
+    for image in images:
+        assert "三菱商事" in "".join(ElementTree.fromstring(base64.b64decode(image)).itertext())
+
+
+def test_what_xml_forbids_is_left_out_of_spreadsheets():
+    table = [{"na\ufffeme": "A\uffffB\x00\ud800", "terms": {"a": 1}}]
+    table = pd.DataFrame(table, dtype=object)
+    book = openpyxl.load_workbook(io.BytesIO(spreadsheets.to_xlsx({"s\uffff\x01": table})))
+    assert list(book["s"].values) == [("name", "terms"), ("AB", "{'a': 1}")]
+    assert "AB," in spreadsheets.to_csv(table).decode()
+
+
+def test_a_missing_date_is_null():
+    table = pd.DataFrame({"day": pd.to_datetime(["2024-01-02", None])})
+    found = json.loads(results.dumps({"table": table, "more": [pd.NaT, pd.NA]}))
+    assert found == {"table": [{"day": "2024-01-02T00:00:00"}, {"day": None}], "more": [None, None]}
+
+
+def test_the_summary_comes_first_and_a_closed_section_keeps_downloads_in_sight(monkeypatch):
+    cell = nbformat.v4.new_code_cell()
+
+    def display(data, raw, metadata):
+        cell.outputs.append(nbformat.v4.new_output("display_data", data, metadata=metadata))
+
+    monkeypatch.setattr("IPython.display.display", display)
+    with matplotlib.rc_context():
+        page.title("Title")
+    page.headline(page.Answer("var", "VaR", 91_437_210.0, "EUR", money=True))
+    page.section("Method", closed=True)
+    page.text("hidden")
+    page.spreadsheet("a.csv", [{"a": 1}])
+    page.section("After")
+    page.summary("First.", "", "<Second>.")
+    notebook = nbformat.v4.new_notebook(cells=[cell])
+    notebook.metadata.update(nbformat.from_dict({"papermill": {"duration": 1}, "rarekit": {}}))
+    files = assemble(template.find("tail", Path()), notebook, {}, [])
+    markup = files["report.html"].decode().partition("<main>")[2]
+    parts = ["Title", "First. &lt;Second&gt;.", "91.4 million", "No warnings", "a.csv", "<details"]
+    places = [markup.index(part) for part in [*parts, "Method", "hidden", "</details>", "After"]]
+    assert places == sorted(places)
+    assert json.loads(files["results.json"])["summary"] == "First. <Second>."
 
 
 def test_a_heading_leaves_no_link_open():

@@ -1,6 +1,6 @@
 """A report's page. The names here are what a template calls to build it."""
 
-from rarekit.reports.page.formatting import label, number
+from rarekit.reports.page.formatting import label, money, number, odds
 from rarekit.reports.page.kit import (
     Answer,
     estimates,
@@ -12,6 +12,7 @@ from rarekit.reports.page.kit import (
     record,
     section,
     spreadsheet,
+    summary,
     table,
     text,
     title,
@@ -28,10 +29,13 @@ __all__ = [
     "input_file",
     "label",
     "markdown",
+    "money",
     "number",
+    "odds",
     "record",
     "section",
     "spreadsheet",
+    "summary",
     "table",
     "text",
     "title",

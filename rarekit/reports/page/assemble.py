@@ -43,15 +43,25 @@ def assemble(
     notebook.metadata.papermill.input_path = template.path.name
     found = preamble(template, parameters) | notebook.metadata.pop(results.KEY)
     found |= {"seconds": round(notebook.metadata.papermill.duration, 1), "inputs": list(inputs)}
-    found |= {"warnings": [], "headline": [], "estimates": {}, "values": {}}
+    found |= {"summary": "", "warnings": [], "headline": [], "estimates": {}, "values": {}}
     body: list[Html] = []
     files: dict[str, bytes] = {}
     issued: list[str] = []
+    closed: list[Html] = []  # the heading and blocks of a closed section, while it is being filled
     after_title = after_headline = 0
+
+    def end_section() -> None:
+        if closed:
+            body.append(element("details", *closed, css="closed"))
+            closed.clear()
+
     for cell in notebook.cells:
         hidden = {"check", "notes"} & set(cell.metadata.get("tags", ()))
         if cell.cell_type == "markdown" and not hidden:
-            body.append(render.markdown(cell.source, template.path.parent, cell.get("attachments")))
+            if re.match(r"\s*##? ", cell.source):
+                end_section()
+            prose = render.markdown(cell.source, template.path.parent, cell.get("attachments"))
+            (closed or body).append(prose)
             if not after_title and (heading := re.match(r"\s*# +(.+)", cell.source)):
                 found["title"], after_title = heading[1], len(body)
         for item in cell.get("outputs", ()):
@@ -59,8 +69,14 @@ def assemble(
                 matches = _PYTHON_WARNING.findall(item.text)
                 issued += [text for kind, text in matches if not _FOR_DEVELOPERS.search(kind)]
             record = item.get("metadata", {}).pop(results.KEY, {})
-            if not record.get("hidden"):
-                body.append(render.output(item))
+            if "section" in record:
+                end_section()
+            if record.get("closed"):
+                closed.append(element("summary", render.output(item)))
+            elif "summary" in record:
+                found["summary"] = f"{found['summary']} {record['summary']}".strip()
+            elif not record.get("hidden"):
+                (body if "files" in record else closed or body).append(render.output(item))
             if "title" in record:
                 found["title"], after_title = record["title"], len(body)
             if "headline" in record:
@@ -70,12 +86,15 @@ def assemble(
             for key in ("estimates", "values"):
                 found[key] |= record.get(key, {})
             files |= {k: base64.b64decode(v) for k, v in record.get("files", {}).items()}
+    end_section()
 
     found["warnings"] = _warnings(found, issued)
     found["inputs"] = list({one["path"]: one for one in found["inputs"]}.values())
     found["files"] = [PAGE, NOTEBOOK, *files]
     if found["warnings"] or after_headline:
         body.insert(after_headline or after_title, blocks.warnings(found["warnings"]))
+    if found["summary"]:
+        body.insert(after_title, element("p", found["summary"], css="summary"))
     if not after_title:
         body.insert(0, blocks.header(found["title"]))
     return {

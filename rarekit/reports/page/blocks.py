@@ -1,12 +1,17 @@
 """The pieces of a page, as HTML. Arguments are plain text unless wrapped in `Html`."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape as attribute
+from html import unescape
 from typing import Any
 
 from rarekit.reports.page.formatting import describe, escape
 
 _LONGEST_FACT = 800  # characters: a large matrix would fill the page
+# In pixels: what a phone leaves for a table, a digit's width, and a cell's padding.
+_PHONE_WIDTH, _CHARACTER, _PADDING = 358, 8, 13
+_SHORTEST_LINE = 14  # characters: text wrapped narrower than this is hard to read
 
 
 class Html(str):
@@ -35,12 +40,11 @@ def _unit(entry: Mapping[str, Any]) -> str:
 
 def cards(entries: Iterable[Mapping[str, Any]]) -> Html:
     def card(entry: Mapping[str, Any]) -> Html:
-        value, interval, error = describe(entry)
+        value, interval, _ = describe(entry)
         unit = element("span", f" {_unit(entry)}", css="unit") if _unit(entry) else ""
         ranged = element("span", "95% interval ", element("b", interval))
         lines = [
             ranged if " to " in interval else interval,
-            f"relative error {error}" if error else "",
             entry.get("note", ""),
         ]
         return element(
@@ -72,12 +76,12 @@ def titled(entry: Mapping[str, Any]) -> str:
 def estimate_table(entries: Sequence[Mapping[str, Any]], caption: str = "") -> Html:
     rows = []
     for entry in entries:
-        value, interval, error = describe(entry)
+        value, interval, _ = describe(entry)
         note = element("small", entry["note"]) if entry.get("note") else ""
         name = element("span", titled(entry), note)
-        rows.append([name, element("b", value, _flag(entry)), interval, error])
-    heads = ["", "Estimate", "95% interval", "Relative error"]
-    return table(heads, rows, numeric=[False, True, True, True], caption=caption, css="estimates")
+        rows.append([name, element("b", value, _flag(entry)), interval])
+    heads = ["", "Estimate", "95% interval"]
+    return table(heads, rows, numeric=[False, True, True], caption=caption, css="estimates")
 
 
 def table(
@@ -87,17 +91,35 @@ def table(
     caption: str = "",
     css: str = "",
 ) -> Html:
-    def line(tag: str, cells: Sequence[Any]) -> Html:
-        pairs = zip(cells, numeric, strict=True)
-        return element("tr", *(element(tag, c, css="number" if n else "") for c, n in pairs))
+    """On a phone, a table too wide for the screen shows each row as a block of labelled cells."""
+    rows = list(rows)
+    styles = ["number" if is_number else "" for is_number in numeric]
+    needed = sum(map(_column_width, heads, zip(*rows), numeric))
+    stacked = needed > _PHONE_WIDTH
+
+    def cell(content: Any, style: str, head: Any) -> Html:
+        return element("td", content, css=style, **{"data-label": str(head) if stacked else ""})
 
     grid = element(
         "table",
-        element("thead", line("th", heads)),
-        element("tbody", *(line("td", row) for row in rows)),
-        css=css,
+        element("thead", element("tr", *(element("th", h, css=s) for h, s in zip(heads, styles)))),
+        element("tbody", *(element("tr", *map(cell, row, styles, heads)) for row in rows)),
+        css=f"{css} stacked".strip() if stacked else css,
     )
     return captioned(element("div", grid, css="scroll"), caption)
+
+
+def _column_width(head: Any, cells: Sequence[Any], numeric: bool) -> int:
+    """The least width in pixels. Numbers stay on one line, and all else wraps between words."""
+    lengths = [len(word) for word in str(head).split()]
+    for cell in cells:
+        main, _, small = _safe(cell).partition("<small>")
+        main, small = (unescape(re.sub("<[^>]*>", "", part)) for part in (main, small))
+        lengths += [len(word) for word in f"{main} {small}".split()]
+        lengths.append(
+            len(main) if numeric and " to " not in main else min(len(main), _SHORTEST_LINE)
+        )
+    return _CHARACTER * max(lengths) + _PADDING
 
 
 def captioned(content: Html, caption: str) -> Html:
@@ -106,6 +128,12 @@ def captioned(content: Html, caption: str) -> Html:
 
 def image(data: str, description: str, mime: str = "image/png") -> Html:
     return Html(f'<img src="data:{mime};base64,{attribute(data)}" alt="{attribute(description)}">')
+
+
+def picture(wide: str, narrow: str, description: str) -> Html:
+    """The image at the address `wide`, or on a phone that at `narrow`, if there is one."""
+    phone = f'<source media="screen and (max-width: 34rem)" srcset="{narrow}">' if narrow else ""
+    return element("picture", Html(f'{phone}<img src="{wide}" alt="{attribute(description)}">'))
 
 
 def facts(pairs: Mapping[str, str]) -> Html:

@@ -5,9 +5,12 @@ import textwrap
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from rarekit.reports import results
-from rarekit.reports.page import blocks, kit, render, spreadsheets
+from rarekit.reports.page import blocks, figures, render, spreadsheets
 from rarekit.reports.page.assemble import PAGE, preamble, provenance, shorten
 from rarekit.reports.page.blocks import Html, element
 from rarekit.reports.page.formatting import MISSING, describe, has_estimate, label
@@ -140,10 +143,6 @@ def _is_number(value: Any) -> bool:
 
 def _chart(runs: list[Any], settings: list[dict[str, str]], name: str, title: str) -> Html:
     """One estimate against the first swept parameter, with a series for each rest."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import PercentFormatter
-
     across, *rest = settings[0]
     ticks = list(dict.fromkeys(setting[across] for setting in settings))
     places = [next(iter(run["varied"].values())) for run in runs]
@@ -161,7 +160,7 @@ def _chart(runs: list[Any], settings: list[dict[str, str]], name: str, title: st
         return Html("")
 
     with rc_context():
-        kit.use_figure_style()
+        figures.use_page_style()
         ax = Figure(figsize=(7.2, 3.3)).subplots()
         for key, points in series.items():
             x, value, low, high = np.array(sorted(points, key=lambda p: p[0]), dtype=float).T
@@ -181,4 +180,4 @@ def _chart(runs: list[Any], settings: list[dict[str, str]], name: str, title: st
         ax.set_title(label(title, 80), loc="left")
         if rest:
             ax.legend()
-        return kit.figure_block(ax, f"{title} against {across}, with 95% intervals.")
+        return figures.block(ax, f"{title} against {across}, with 95% intervals.")

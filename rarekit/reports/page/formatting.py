@@ -4,7 +4,7 @@ import html
 import math
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -12,6 +12,20 @@ from typing import Any
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "−0123456789")
 MISSING = "–"
+_MONEY = "money"
+_MOST_DIGITS = 6  # of money beside its interval, whose ends should differ
+_LARGE_NUMBERS = {6: "million", 9: "billion", 12: "trillion"}
+# What XML forbids, and so what a spreadsheet or an SVG cannot hold.
+UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_CODE_OR_MATHS = re.compile(
+    r"(?P<escaped>\\[$`])"
+    r"|(?P<block>^ *(?P<fence>```+|~~~+)[^`\n]*\n.*?^ *(?P=fence))"
+    r"|(?P<ticks>`+)(?P<code>.+?)(?P=ticks)"
+    r"|(?P<maths>\$\$.+?\$\$|\$(?:\\.|(?!\n\n)[^$\\])+\$"
+    r"|\\begin\{(?P<name>[a-z*]+)\}.*?\\end\{(?P=name)\})"
+    r"|\{\w+\}",
+    re.DOTALL | re.MULTILINE,
+)
 
 
 def number(value: float | Decimal, stderr: float | Decimal | None = None) -> str:
@@ -42,9 +56,57 @@ def number(value: float | Decimal, stderr: float | Decimal | None = None) -> str
     return digits.replace("-", "−") + (f"×10{str(power).translate(_RAISED)}" if power else "")
 
 
+def money(amount: Any, unit: str = "", *, stderr: float | None = None, digits: int = 3) -> str:
+    """An Estimate or a number as people say it: to at most `digits`, and no finer than its error.
+
+    >>> money(91_437_210, "EUR", stderr=180_000), money(91_437_210, stderr=2e6), money(84_321.5)
+    ('91.4 million EUR', '91 million', '84,300')
+    """
+    error = getattr(amount, "stderr", stderr)
+    exact = Decimal(float(amount))
+    if error == math.inf and exact == 0:
+        return "not reached"
+    if not exact.is_finite() or exact == 0:
+        return f"{number(exact)} {unit}".strip()
+    last = exact.adjusted() + 1 - digits
+    if error and math.isfinite(error):
+        last = min(max(last, Decimal(str(error)).adjusted()), exact.adjusted() - min(digits - 1, 1))
+    exact = exact.quantize(Decimal(1).scaleb(last))
+    size = exact.adjusted()
+    power = size - size % 3 if size - size % 3 in _LARGE_NUMBERS else 0 if -4 < size < 6 else size
+    text = f"{exact.scaleb(-power):,f}".replace("-", "−")
+    if not error and "." in text:
+        text = text.rstrip("0").rstrip(".")
+    if power in _LARGE_NUMBERS:
+        text += f" {_LARGE_NUMBERS[power]}"
+    elif power:
+        text += f"×10{str(power).translate(_RAISED)}"
+    return f"{text} {unit}".strip()
+
+
+def odds(probability: Any) -> str:
+    """A probability, as an Estimate or a number, in the words of someone who decides.
+
+    >>> odds(3.13e-6), odds(1 - 0.999), odds(4.1e-10), odds(0.62)
+    ('about 1 in 320,000', '1 in 1,000', 'about 1 in 2.4 billion', '62%')
+    """
+    chance, estimated = float(probability), bool(getattr(probability, "stderr", 0))
+    if chance < sys.float_info.min:
+        log = getattr(probability, "log_value", -math.inf)
+        if log == -math.inf:
+            return "too small to measure" if estimated else "0"
+        return f"about 1 in 10{str(round(-log / math.log(10))).translate(_RAISED)}"
+    figure = 100 * chance if chance > 0.5 else 1 / chance
+    is_round = not estimated and math.isclose(float(f"{figure:.2g}"), figure, rel_tol=1e-6)
+    text = money(figure, digits=2)
+    return ("" if is_round else "about ") + (f"{text}%" if chance > 0.5 else f"1 in {text}")
+
+
 def _in_unit(value: float | Decimal, stderr: float | Decimal | None, unit: str) -> str:
     if unit == "%":
         return number(100 * value, 100 * (stderr or 0)) + "%"
+    if unit == _MONEY and not isinstance(value, Decimal):
+        return money(value, stderr=float(stderr or 0), digits=_MOST_DIGITS if stderr else 3)
     return number(value, stderr)
 
 
@@ -53,7 +115,8 @@ def describe(entry: Mapping[str, Any]) -> tuple[str, str, str]:
 
     In a record, None stands for what is infinite or unknown.
     """
-    value, stderr, unit = entry["value"], entry.get("stderr"), entry.get("unit", "")
+    value, stderr = entry["value"], entry.get("stderr")
+    unit = _MONEY if entry.get("money") else "%" if entry.get("unit") == "%" else ""
     if "ci" not in entry:
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
         return _in_unit(value, None, unit) if is_number else plain(value), "", ""
@@ -75,6 +138,7 @@ def describe(entry: Mapping[str, Any]) -> tuple[str, str, str]:
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     stderr = stderr or (high - low) / 4
     interval = f"{_in_unit(low, stderr, unit)} to {_in_unit(high, stderr, unit)}"
+    interval = re.sub(r" (\w+illion)( to .* \1)$", r"\2", interval)  # 91.1 to 91.8 million
     return _in_unit(value, stderr, unit), interval, shown
 
 
@@ -117,13 +181,40 @@ def escape_markdown(text: Any) -> str:
     )
 
 
+def _escape_tex(value: Any) -> str:
+    text = " ".join(str(value).split())
+    if re.fullmatch(r"[-+−]?[\d.]+", text):
+        return f"{{{text}}}"
+    # TeX's text mode has no portable way to write these three, so look-alikes stand in.
+    text = text.translate(str.maketrans("\\^~", "⧵ˆ∼"))
+    return r"{\text{" + re.sub(r"[{}$&#%_]", r"\\\g<0>", text) + "}}"
+
+
+def fill_markdown(source: str, values: Mapping[str, Any]) -> str:
+    """`source` with each ``{name}`` shown as typed, whether it stands in prose, code or maths."""
+
+    def filled(text: str, escaped: Callable[[Any], str]) -> str:
+        return re.sub(
+            r"\{(\w+)\}", lambda m: escaped(values[m[1]]) if m[1] in values else m[0], text
+        )
+
+    def part(match: re.Match[str]) -> str:
+        if match["block"]:
+            return filled(match[0], lambda value: " ".join(str(value).split()))
+        if match["code"] and (code := filled(match["code"], str)) != match["code"]:
+            return f"<code>{escape_markdown(code)}</code>"
+        return filled(match[0], _escape_tex if match["maths"] else escape_markdown)
+
+    return _CODE_OR_MATHS.sub(part, source)
+
+
 def label(text: Any, width: int | None = None) -> str:
     r"""A Matplotlib label that shows `text` as typed, cut to `width` characters.
 
     >>> print(label("A$ bonds, US$ loans"))
     A\$ bonds, US\$ loans
     """
-    line = " ".join(str(text).split())
+    line = UNWRITABLE.sub("", " ".join(str(text).split()))
     if width and len(line) > width:
         line = line[: width - 1] + "…"
     # A legend leaves out a label that starts with an underscore.

@@ -6,7 +6,6 @@ first argument of `markdown`.
 """
 
 import base64
-import io
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -19,8 +18,8 @@ from typing import Any
 
 from rarekit.reports.execute import WORKERS_VARIABLE, cluster
 from rarekit.reports.page import blocks, spreadsheets
-from rarekit.reports.page.blocks import Html, element
-from rarekit.reports.page.formatting import MISSING, escape_markdown, number, plain
+from rarekit.reports.page.blocks import element
+from rarekit.reports.page.formatting import MISSING, fill_markdown, money, number, plain
 from rarekit.reports.results import KEY, fingerprint, is_estimate
 from rarekit.strict_json import flat, jsonable
 
@@ -35,7 +34,8 @@ class Answer:
     """A figure to show, and to record in ``results.json`` under `name`.
 
     `value` is an Estimate, or a number or text that has no error bar. `unit` follows the value;
-    with ``"%"`` a fraction is shown as a percentage. `note` is a line in small type.
+    with ``"%"`` a fraction is shown as a percentage. `note` is a line in small type. With `money`,
+    the value is written as `money` writes it, and `unit` is its currency.
     """
 
     name: str
@@ -43,11 +43,13 @@ class Answer:
     value: Any
     unit: str = ""
     note: str = ""
+    money: bool = False
 
 
 def _entry(answer: Answer) -> dict[str, Any]:
     value = jsonable(answer.value if is_estimate(answer.value) else {"value": answer.value})
-    return {"label": answer.label, "unit": answer.unit, "note": answer.note, **value}
+    words = {"label": answer.label, "unit": answer.unit, "note": answer.note}
+    return words | ({"money": True} if answer.money else {}) | value
 
 
 def _show(content: str, mime: str = "text/html", **record: Any) -> None:
@@ -58,17 +60,19 @@ def _show(content: str, mime: str = "text/html", **record: Any) -> None:
 
 def title(text: str, subtitle: str = "") -> None:
     """Start the page, and set the style of the figures that follow."""
+    from rarekit.reports.page import figures  # Matplotlib is slow to import
+
     _show(blocks.header(text, subtitle), title=text, subtitle=subtitle)
-    use_figure_style()
+    figures.use_page_style()
 
 
-def use_figure_style() -> None:
-    import matplotlib as mpl
+def summary(*sentences: str) -> None:
+    """The page's opening: the answer, what drives it, and the largest doubt.
 
-    from rarekit.plot.style import use_style
-
-    use_style()
-    mpl.rcParams["figure.figsize"] = (7.2, 3.7)
+    It is placed below the title wherever it is called, so it can follow the work that it sums up.
+    """
+    opening = " ".join(filter(None, sentences))
+    _show(element("p", opening, css="summary"), summary=opening)
 
 
 def headline(*answers: Answer) -> None:
@@ -81,14 +85,17 @@ def headline(*answers: Answer) -> None:
 
 
 def estimates(*answers: Answer, caption: str = "") -> None:
-    """Further answers, as a table with their intervals and relative errors."""
+    """Further answers, as a table with their intervals."""
     entries = {answer.name: _entry(answer) for answer in answers}
     _show(blocks.estimate_table(list(entries.values()), caption), estimates=entries)
 
 
-def section(text: str) -> None:
-    """A heading. Unlike a Markdown cell, it can depend on the parameters."""
-    _show(element("h2", text))
+def section(text: str, *, closed: bool = False) -> None:
+    """A heading. Unlike a Markdown cell, it can depend on the parameters.
+
+    A `closed` section hides all up to the next section, bar downloads, until the reader opens it.
+    """
+    _show(element("h2", text), section=text, closed=closed)
 
 
 def text(text: str) -> None:
@@ -98,10 +105,7 @@ def text(text: str) -> None:
 
 def markdown(source: str, /, **values: Any) -> None:
     """Markdown with ``$maths$``. Each ``{name}`` in `values` is filled in as plain text."""
-    filled = re.sub(
-        r"\{(\w+)\}", lambda m: escape_markdown(values[m[1]]) if m[1] in values else m[0], source
-    )
-    _show(filled, "text/markdown")
+    _show(fill_markdown(source, values), "text/markdown")
 
 
 def facts(pairs: Mapping[str, Any]) -> None:
@@ -140,8 +144,8 @@ def table(
 ) -> None:
     """A DataFrame or a list of dicts. A cell that holds an Estimate shows its interval.
 
-    `formats` maps a column to a format such as ``",.0f"`` or ``".2%"``, or to a function. In a
-    column of Estimates, ``"%"`` shows percentages.
+    `formats` maps a column to a format such as ``",.0f"`` or ``".2%"``, to ``"money"``, or to a
+    function. In a column of Estimates, ``"%"`` shows percentages.
     """
     import pandas as pd
 
@@ -154,13 +158,16 @@ def table(
     def show(value: Any, style: Any) -> str:
         if is_estimate(value):
             doubts.extend(value.warnings)
-            return blocks.estimate_cell({**jsonable(value), "unit": "%" if style == "%" else ""})
+            form = {"unit": "%" if style == "%" else "", "money": style == "money"}
+            return blocks.estimate_cell(jsonable(value) | form)
         if pd.isna(value) is True:
             return MISSING
         if callable(style):
             return style(value)
         if not _is_number(value):
             return plain(value)
+        if style == "money":
+            return money(value)
         return format(value, style).replace("-", "−") if style else number(value)
 
     body = [[show(x, styles.get(name)) for x, name in zip(row, frame.columns)] for row in cells]
@@ -174,19 +181,9 @@ def _is_number(value: Any) -> bool:
 
 def figure(figure: Any, caption: str = "") -> None:
     """A Matplotlib figure, or the figure of the axes given. It is closed afterwards."""
-    _show(figure_block(figure, caption))
+    from rarekit.reports.page import figures
 
-
-def figure_block(figure: Any, caption: str) -> Html:
-    import matplotlib.pyplot as plt
-    import numpy as np
-
-    whole = np.ravel(figure)[0].figure
-    png = io.BytesIO()
-    whole.savefig(png, format="png", dpi=180, bbox_inches="tight", facecolor="white")
-    plt.close(whole)
-    data = base64.b64encode(png.getvalue()).decode()
-    return blocks.captioned(blocks.image(data, caption), caption)
+    _show(figures.block(figure, caption))
 
 
 def spreadsheet(name: str, rows: Any, description: str = "") -> None:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from rarekit.reports.page.formatting import UNWRITABLE
 from rarekit.reports.results import is_estimate
 from rarekit.strict_json import flat, jsonable
 
@@ -38,18 +39,18 @@ def to_csv(table: Any) -> bytes:
 
     text = io.StringIO()
     csv.writer(text).writerows([inert(cell) for cell in row] for row in _rows(table))
-    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a code page
+    # Without the byte-order mark, Excel assumes a code page.
+    return UNWRITABLE.sub("", text.getvalue()).encode("utf-8-sig")
 
 
 def to_xlsx(sheets: Mapping[str, Any]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
     def text_cell(sheet: Any, value: Any) -> Any:
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", str(value)))
+        cell = WriteOnlyCell(sheet, UNWRITABLE.sub("", str(value)))
         cell.data_type = "s"  # openpyxl would make "=..." a formula and "#N/A" an error
         return cell
 
@@ -58,7 +59,9 @@ def to_xlsx(sheets: Mapping[str, Any]) -> bytes:
         heads, *rows = _rows(table)
         if len(rows) > MAX_ROWS:
             raise ValueError(f"Sheet {title!r} has {len(rows):,} rows; Excel holds {MAX_ROWS:,}.")
-        sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]']", " ", str(title))[:31])
+        sheet = book.create_sheet(
+            re.sub(r"[\\/*?:\[\]']", " ", UNWRITABLE.sub("", str(title)))[:31]
+        )
         sheet.freeze_panes = "A2"
         for i, head in enumerate(heads):
             longest = max(len(str(cell)) for cell in [head, *(row[i] for row in rows[:200])])
@@ -68,7 +71,9 @@ def to_xlsx(sheets: Mapping[str, Any]) -> bytes:
             cell.font = Font(bold=True)
         sheet.append(header)
         for row in rows:
-            sheet.append([text_cell(sheet, x) if isinstance(x, str | list) else x for x in row])
+            sheet.append(
+                [text_cell(sheet, x) if isinstance(x, str | list | dict) else x for x in row]
+            )
     data = io.BytesIO()
     book.save(data)
     return data.getvalue()
