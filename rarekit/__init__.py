@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rarekit.general.problem import Problem
     from rarekit.general.quantile import quantile
     from rarekit.general.scenarios import scenarios
+    from rarekit.general.sensitivities import sensitivities
     from rarekit.tables import TableError, TableWarning
 
 __version__ = "0.1.0"

@@ -66,7 +66,7 @@ class Risk:
 
     @property
     def levels(self) -> tuple[float, ...]:
-        """The confidence levels, rising."""
+        """The confidence levels."""
         return tuple(self.var)
 
     @cached_property

@@ -15,9 +15,9 @@ from scipy import sparse
 from rarekit.core import Run, Stream, Tally
 from rarekit.credit import kernels
 from rarekit.credit.copula import Copula
-from rarekit.credit.ladder import Rung
 from rarekit.credit.model import TIE
 from rarekit.credit.sampler import Sampler
+from rarekit.proposal.aiming import Rung
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class Attribution:
     first_samples: int
 
     @classmethod
-    def of(cls, rung: Rung, groups: sparse.csr_array, run: Run, size: int) -> "Attribution":
+    def of(
+        cls, rung: Rung[Sampler], groups: sparse.csr_array, run: Run, size: int
+    ) -> "Attribution":
         """Sample for a rung. `groups` (groups, model rows) are sums that need errors too."""
         table, model, level = rung.table, rung.sampler.model, math.log(rung.probability)
         if not table.count or size < 1:

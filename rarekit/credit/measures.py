@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
-from decimal import Decimal
 from typing import Unpack
 
 import numpy as np
@@ -13,19 +11,21 @@ from rarekit.core import Breakdown, Options, Risk, Run, Statistic, checks, estim
 from rarekit.credit.contributions import Attribution
 from rarekit.credit.copula import Copula
 from rarekit.credit.exact import Outcomes, enumerate_outcomes
-from rarekit.credit.ladder import Rung, climb, exceedance_curve, rounded
 from rarekit.credit.model import Model
 from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.portfolio import Portfolio
-from rarekit.credit.sampler import METHODS, model_of
-from rarekit.text import percent
-
-MAX_LEVELS = 50
-_FIRST_TURN = 2**15
-_ON_A_JUMP = (
-    "The level {} lies at a jump of the loss distribution, so VaR could be either end of its "
-    "interval and no sample size settles which. Use ES, or a slightly different level."
+from rarekit.credit.sampler import METHODS, BookLoss, Sampler, model_of
+from rarekit.proposal.aiming import (
+    Rung,
+    climb,
+    exceedance_curve,
+    refine,
+    rounded,
+    tail_probabilities,
 )
+
+# Contributions take a second sample, for which this share of the budget is kept.
+_CONTRIBUTIONS_SHARE = 0.3
 
 
 @estimator
@@ -66,7 +66,7 @@ def risk(
     >>> found.contributions[0.99]["es"].round(6).to_dict()
     {'large': 20.0, 'small': 32.4}
     """
-    tails = _tail_probabilities(levels)
+    tails = tail_probabilities(levels)
     checks.flag("contributions", contributions)
     checks.choice("method", method, METHODS)
     model = model_of(book, dof)
@@ -75,34 +75,20 @@ def risk(
         outcomes = enumerate_outcomes(model) if method == "auto" or not model.highest else None
         if outcomes is not None:
             return _enumerated(outcomes, ledger, tails, contributions, run)
-        ladder = climb(model, list(tails.values()), method, run)
-        rungs = {
-            level: next(rung for rung in ladder if rung.probability == probability)
-            for level, probability in tails.items()
-        }
-        found = _refine(rungs, ledger.groups if contributions else None, method, run)
+        ladder, bridges = climb(BookLoss(model, method), list(tails.values()), run)
+        found = _refine(ladder, ledger.groups if contributions else None, run)
         name = "mixture" if method == "auto" else method
         var, es, names, sectors, factors = {}, {}, {}, {}, {}
-        for level, rung in rungs.items():
-            var_statistic, es_statistic = rung.statistics()
-            diagnostics = rung.tally.weight_diagnostics(0) | rung.sampler.diagnostics()
-            if rung.tally.count and (doubt := rung.tally.mean(0).doubt):
-                es_statistic = replace(es_statistic, doubt=es_statistic.doubt or doubt)
-            var[level] = run.estimate(var_statistic, method=name, diagnostics=diagnostics)
-            es[level] = run.estimate(es_statistic, method=name, diagnostics=diagnostics)
-            if var_statistic.rel_error > run.rtol and var[level].converged:
-                doubted = replace(var_statistic, doubt=_ON_A_JUMP.format(percent(level)))
-                estimate = run.estimate(doubted, method=name, diagnostics=diagnostics)
-                var[level] = replace(estimate, converged=False)
-            if level in found:
+        for k, (level, rung) in enumerate(zip(tails, ladder)):
+            var[level], es[level] = rung.estimates(run, name, **rung.sampler.diagnostics())
+            if k in found:
                 groups, rows = ledger.groups.shape
-                parts = found[level].shares(rows, groups, es_statistic.value - model.certain)
+                parts = found[k].shares(rows, groups, es[level].value - model.certain)
                 names[level], sectors[level] = ledger.tables(*parts)
-                scenario = found[level].scenario()
+                scenario = found[k].scenario()
                 means, errors = np.reshape(list(scenario.values()), (-1, 2)).T
                 factors[level] = Breakdown(tuple(scenario), means, errors)
-        bridges = [rung for rung in ladder if rung.probability not in tails.values()]
-        curve = exceedance_curve([*bridges, *rungs.values()])
+        curve = exceedance_curve([*bridges, *ladder])
         return Risk(
             book.expected_loss,
             var,
@@ -114,63 +100,29 @@ def risk(
         )
 
 
-def _tail_probabilities(levels: float | Iterable[float]) -> dict[float, float]:
-    given: Iterable[object] = [levels]
-    single = isinstance(levels, str) or getattr(levels, "ndim", 1) == 0
-    if isinstance(levels, Iterable) and not single:
-        given = levels
-    clean = sorted({checks.number("each of levels", level) for level in given})
-    if not 1 <= len(clean) <= MAX_LEVELS:
-        raise ValueError(f"levels must hold 1 to {MAX_LEVELS} confidence levels, not {len(clean)}")
-    for level in clean:
-        if not 1e-9 <= level < 1:
-            raise ValueError(
-                f"levels must be fractions between 0 and 1, such as 0.999, not {level:g}"
-            )
-    # In floats, 1 - 0.9999 is not 0.0001, which matters when a PD equals it.
-    return {level: float(1 - Decimal(repr(level))) for level in clean}
-
-
 def _refine(
-    rungs: dict[float, Rung], groups: sparse.csr_array | None, method: str, run: Run
-) -> dict[float, Attribution]:
-    """Grow the levels' samples in turns, so that they share a budget that ends the run."""
-    allowance = run.remaining * (1.0 if groups is None else 0.7) / len(rungs)
-    caps = {level: rung.tally.count + int(allowance) for level, rung in rungs.items()}
-    found: dict[float, Attribution] = {}
+    rungs: list[Rung[Sampler]], groups: sparse.csr_array | None, run: Run
+) -> dict[int, Attribution]:
+    """Bring the rungs to rtol, and attribute each one's ES unless `groups` is None."""
+    found: dict[int, Attribution] = {}
+    if groups is None:
+        refine(rungs, run)
+        return found
 
-    def attribute(level: float, levels_left: int) -> None:
-        rung, earlier = rungs[level], found.get(level)
-        if groups is None or (earlier and earlier.first_samples == rung.tally.count):
-            return
-        size = min(
-            max(rung.tally.count // 4, rung.sampler.enough(1000, 2048)),
-            run.remaining // levels_left,
-        )
-        if earlier is None or (size >= earlier.tally.count and not run.out_of_time):
-            later = Attribution.of(rung, groups, run, size)
-            found[level] = earlier if earlier and later.tally.count < earlier.tally.count else later
-
-    waiting, limit = list(rungs), _FIRST_TURN
-    while waiting:
-        for level in list(waiting):
-            rung = rungs[level]
-            rung.grow(run, min(limit, caps[level]))
-            rungs[level] = rung.moved(method, run, 0.5 / len(rungs))
-            if rungs[level] is not rung:
+    def attribute(share: float) -> None:
+        for k, rung in enumerate(rungs):
+            earlier = found.get(k)
+            if earlier and earlier.first_samples == rung.tally.count:
                 continue
-            var, es = (statistic.rel_error <= run.rtol for statistic in rung.statistics())
-            on_a_jump = es and method != "crude" and rung.tally.count > 100 / run.rtol**2
-            if (var and es) or on_a_jump:
-                waiting.remove(level)
-            elif rung.tally.count < limit or run.out_of_time:
-                waiting.remove(level)
-                run.warn_budget()
-        # A first, small attribution is insurance against running out of time.
-        if limit == _FIRST_TURN or not waiting:
-            for k, level in enumerate(rungs):
-                attribute(level, (len(rungs) - k) * (4 if waiting else 1))
-        limit *= 4
+            size = max(rung.tally.count // 4, rung.sampler.enough(1000, 2048))
+            size = min(size, int(run.remaining * share) // (len(rungs) - k))
+            if earlier is None or (size >= earlier.tally.count and not run.out_of_time):
+                later = Attribution.of(rung, groups, run, size)
+                found[k] = earlier if earlier and later.tally.count < earlier.tally.count else later
+
+    # A first, small attribution is insurance against running out of time.
+    refine(rungs, run, 1 - _CONTRIBUTIONS_SHARE, interim=lambda: attribute(0.25))
+    attribute(1.0)
     return found
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rarekit.core import Stream, checks
+from rarekit.core import Run, Stream, checks
 from rarekit.credit.copula import Copula
 from rarekit.credit.mixture import Mixture, fit_mixture
 from rarekit.credit.model import Model
@@ -14,6 +14,7 @@ from rarekit.credit.pd_lgd_model import PdLgdModel
 from rarekit.credit.portfolio import Portfolio
 from rarekit.credit.published import Tilt, adaptive_tilt, direct_tilt
 from rarekit.credit.search import Peaks, Pilot, find_peaks
+from rarekit.proposal.aiming import Loss, Rung
 
 METHODS = ("auto", "direct", "cross-entropy", "glasserman-li", "two-stage", "first-stage", "crude")
 
@@ -66,6 +67,14 @@ class Sampler:
             law = direct_tilt(model, loss, peaks, pilot)
         return cls(model, law, None if method == "first-stage" else loss)
 
+    @property
+    def block(self) -> int:
+        return self.model.block
+
+    @property
+    def judged_from(self) -> float:
+        return self.aim or 0.0
+
     def draw(self, stream: Stream, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Losses and their log likelihood ratios."""
         u, first = self.law.draw(stream, size)
@@ -84,6 +93,27 @@ class Sampler:
         if isinstance(self.law, Mixture) and self.guarded:
             found |= {"ways_to_lose": self.law.ways, "pilot_efficiency": float(self.law.efficiency)}
         return found
+
+
+class BookLoss(Loss[Sampler]):
+    """A book's loss, as the search for its VaR sees it."""
+
+    ties = True
+
+    def __init__(self, model: Model, method: str) -> None:
+        self.model, self.method, self.bounds = model, method, (0.0, model.highest)
+        self.certain, self.smallest = model.certain, model.smallest
+        self.jumps = method != "crude"
+
+    def plain(self) -> Sampler:
+        return Sampler.crude(self.model)
+
+    def aimed(self, level: float, run: Run, share: float, rough: bool) -> Sampler:
+        return Sampler.aimed(self.model, level, self.method, Pilot(run, share), not rough, rough)
+
+    def guess(self, probability: float) -> Rung[Sampler] | None:
+        crude = self.method == "crude"
+        return Rung(self, probability, 0.0, self.plain(), moves=0) if crude else None
 
 
 def _warn_of_other_ways(peaks: Peaks, method: str, pilot: Pilot) -> None:

@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 
 from rarekit.core import Estimate, Options, Risk, Run, Statistic, Tally, checks, estimator
 from rarekit.core.blocks import Draw
-from rarekit.core.tail_table import TailTable
+from rarekit.proposal.aiming import climb, refine, tail_probabilities
 from rarekit.tails.common import log_level, one_log_level, probability, warn_of_formula
 from rarekit.tails.mixing import MOST_DRAWS, Mixing
 from rarekit.tails.mixture_formulas import Asymptotics
-from rarekit.tails.mixture_sampler import MixtureSampler, aim_at_quantile
+from rarekit.tails.mixture_sampler import MixtureSampler, ValueLoss
 from rarekit.tails.mixture_tilts import Parameters, chernoff_tilt, thesis_tilt
 
 _MOST_ASSETS = 1000
+_MOST_LEVELS = 10_000
 _METHODS = ("auto", "chernoff", "thesis", "crude")
 
 
@@ -166,8 +167,9 @@ class LogNormalMixture:
         level = one_log_level("x", x, log_x)
         with Run(**options) as run:
             sampler, draw, name = self._plan(level, method, with_values=False)
-            tally = run.sample(draw, block=sampler.block, statistics=lambda t: [probability(t)])
-            return run.estimate(probability(tally), method=name, diagnostics=_facts(sampler, tally))
+            tally = run.sample(draw, block=sampler.block, statistics=_hits)
+            facts = sampler.facts() | tally.weight_diagnostics()
+            return run.estimate(probability(tally), method=name, diagnostics=facts)
 
     @estimator
     def stress(
@@ -195,21 +197,22 @@ class LogNormalMixture:
                 draw, block=sampler.block, statistics=_hits, rtol=max(run.rtol, 0.05)
             )
             tally = run.sample(draw, block=sampler.block, statistics=values, start=tally)
-            facts = _facts(sampler, tally) | {"log_probability": tally.mean().log_value}
+            facts = (
+                sampler.facts()
+                | tally.weight_diagnostics()
+                | {"log_probability": tally.mean().log_value}
+            )
             return tuple(run.estimate(f, method=name, diagnostics=facts) for f in values(tally))
 
     @estimator
     def quantile(self, p: float, **options: Unpack[Options]) -> Estimate:
         """The value x with P[X <= x] = p, by simulation under a Chernoff tilt."""
         p = checks.probability("p", p)
-
-        def value(tally: Tally) -> list[Statistic]:
-            return [_table(tally).quantile(math.log(p), (-math.inf, 0.0)).affine(-1.0)]
-
         with Run(**options) as run:
-            sampler = aim_at_quantile(self._model, p, run)
-            tally = run.sample(sampler.table, block=sampler.block, statistics=value)
-            return run.estimate(value(tally)[0], method="chernoff", diagnostics=_facts(sampler))
+            (rung,), _ = climb(ValueLoss(self._model, 0.0), [p], run)
+            rung.grow(run, shortfall=False)
+            value = rung.statistics(shortfall=False)[0].affine(-1.0)
+            return run.estimate(value, method="chernoff", diagnostics=rung.sampler.tilted.facts())
 
     @estimator
     def risk(
@@ -231,30 +234,19 @@ class LogNormalMixture:
         >>> print(f"{mix.risk(0.999, rng=1, rtol=0.002).var[0.999].value:.2f}")
         0.32
         """
-        given = list(levels) if np.iterable(levels) else [levels]
-        wanted = [checks.probability("levels", level) for level in given]
-        if not wanted or min(wanted) < 0.5:
+        given: Any = list(levels) if np.iterable(levels) else [levels]
+        tails = tail_probabilities(given, most=_MOST_LEVELS)
+        if min(tails) < 0.5:
             raise ValueError(f"levels must be confidence levels such as 0.99, not {levels!r}")
         start = np.exp(self.shift).sum() if initial is None else checks.number("initial", initial)
-        begun, found = {}, {}
+        var, es = {}, {}
         with Run(**options) as run:
-            # Every level gets one block first, so that a slow one cannot starve the others.
-            share = max(run.remaining // len(wanted) // 2, 1)
-            for level in dict.fromkeys(wanted):
-                sampler = aim_at_quantile(self._model, 1 - level, run)
-                losses = partial(_losses, math.log1p(-level), float(start))
-                sample = partial(run.sample, sampler.table, block=sampler.block, statistics=losses)
-                first = sample(limit=min(sampler.block, share))
-                begun[level] = partial(sample, start=first), losses, _facts(sampler)
-            for level, (finish, losses, facts) in begun.items():
-                found[level] = losses(finish()), facts
-            var, es = (
-                {
-                    level: run.estimate(pair[which], method="chernoff", diagnostics=facts)
-                    for level, (pair, facts) in found.items()
-                }
-                for which in (0, 1)
-            )
+            rungs, _ = climb(ValueLoss(self._model, float(start)), list(tails.values()), run)
+            refine(rungs, run)
+            for level in map(float, given):
+                rung = rungs[list(tails).index(level)]
+                facts = rung.sampler.tilted.facts()
+                var[level], es[level] = rung.estimates(run, "chernoff", **facts)
         return Risk(None, var, es, initial=float(start))
 
     def _plan(
@@ -284,25 +276,3 @@ def _is_below(given: str) -> bool:
 
 def _hits(tally: Tally) -> list[Statistic]:
     return [probability(tally)]
-
-
-def _table(tally: Tally) -> TailTable:
-    return tally.extras.get("table", TailTable())
-
-
-def _losses(log_p: float, initial: float, tally: Tally) -> list[Statistic]:
-    table, bounds = _table(tally), (-math.inf, 0.0)
-    var, es = table.quantile(log_p, bounds), table.shortfall(log_p, bounds)
-    # A loss that happens to be zero has no relative error; this gives it a scale to stop at.
-    scale = abs(es.value - var.value)
-    return [
-        replace(statistic.affine(1.0, initial), magnitude=scale)
-        if statistic.reached
-        else replace(statistic, bounds=(-math.inf, initial))
-        for statistic in (var, es)
-    ]
-
-
-def _facts(sampler: MixtureSampler, tally: Tally | None = None) -> dict[str, Any]:
-    weights = {} if tally is None else tally.weight_diagnostics()
-    return {"tilt": sampler.u.tolist(), "variance_tilt": sampler.variance_tilt, **weights}

@@ -1,19 +1,28 @@
 """Tilted draws of a log-normal mixture, across lanes."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
-from rarekit.core import Run, Stream, Tally, logsumexp
-from rarekit.core.tail_table import TailTable
+from rarekit.core import Run, Stream, Tally
 from rarekit.fast import exp, kernel, log_ndtr
+from rarekit.proposal.aiming import Loss, Rung
 from rarekit.tails.mixture_tilts import Parameters, chernoff_quantile, chernoff_tilt
 from rarekit.tails.propagation import fit_tilted_normal
 from rarekit.tails.proposal import WIDTH, Proposal, fill_component, log_sum_exp
 
 # Below this sum of squared curvatures, narrowing the ratios' law gains less than it costs.
 _WORTH_NARROWING = 3.0
+# A quantile with more probability than this below it needs no tilt.
+_COMMON = 0.2
+_MOST_MOVES = 10
+# The tilts' weights are even, so this many draws give a sound variance.
+_ENOUGH = 4096
+# Values are capped far above any quantile, so that their cubes stay finite.
+_LARGEST_LOG = 200.0
 
 
 class MixtureSampler:
@@ -65,12 +74,6 @@ class MixtureSampler:
         fractions = hits * np.exp(np.minimum(log_sums - log_x, 0))
         return Tally.of(np.vstack([hits, shares * fractions]).T, log_weights)
 
-    def table(self, stream: Stream, size: int) -> Tally:
-        """A table of -X, whose upper tail is the portfolio's lower one."""
-        log_sums, log_weights, _ = self.draw(stream, size, False)
-        table = TailTable.of(-np.exp(np.minimum(log_sums, 200)), log_weights)
-        return Tally(size, extras={"table": table})
-
     def draw(self, stream: Stream, size: int, with_shares: bool) -> tuple[np.ndarray, ...]:
         """log X, its log weight and, if wanted, the assets' shares of X."""
         t, log_sums, log_weights, shares = self._ratios(stream, size, with_shares)
@@ -78,14 +81,9 @@ class MixtureSampler:
         _add_common(self._common_vol, self._common_push, t, normals, log_sums, log_weights)
         return log_sums, log_weights, shares
 
-    def scores(self, log_xs: np.ndarray, stream: Stream) -> np.ndarray:
-        """Normal quantiles of P[X <= x] at several levels, from one shared block of draws."""
-        t, log_sums, log_weights, _ = self._ratios(stream, self.block, False)
-        terms = np.tile(log_weights, (len(log_xs), 1))
-        for log_x, row in zip(log_xs, terms):
-            _integrate_common(log_x, self._common_vol, t, log_sums, row, np.empty(0))
-        log_means = logsumexp(terms, axis=1) - math.log(self.block)
-        return special.ndtri_exp(np.minimum(log_means, -1e-3))
+    def facts(self) -> dict[str, Any]:
+        """The tilts, for an estimate's diagnostics."""
+        return {"tilt": self.u.tolist(), "variance_tilt": self.variance_tilt}
 
     def _ratios(self, stream: Stream, size: int, with_shares: bool) -> tuple[np.ndarray, ...]:
         t, log_weights = self._variances(stream, size)
@@ -104,27 +102,52 @@ class MixtureSampler:
         return t, log_sums, log_weights, shares
 
 
-def aim_at_quantile(model: Parameters, p: float, run: Run) -> MixtureSampler:
-    """A sampler for the p-quantile. Where Chernoff's bound is loose, pilots correct its aim."""
-    if p > 0.2:
-        return MixtureSampler(model, np.zeros(len(model.shift)))
-    u, log_x = chernoff_quantile(model, p)
-    sampler = MixtureSampler(model, u, log_x)
-    low, high = -math.inf, math.inf
-    for _ in range(10 * sampler.narrowed):
-        if run.remaining < 16 * sampler.block:
-            break
-        run.spend(sampler.block)
-        step = 0.1 / max(-sampler.u.sum(), 1 / math.sqrt(np.diag(model.cov).max()))
-        here, above = sampler.scores(np.array([log_x, log_x + step]), run.stream())
-        miss = special.ndtri(p) - here
-        if abs(miss) < 0.2:
-            break
-        low, high = (log_x, high) if miss > 0 else (low, log_x)
-        log_x += step * np.clip(miss / max(above - here, 1e-9), -300, 300)
-        log_x = log_x if low < log_x < high else (low + high) / 2
-        sampler = MixtureSampler(model, chernoff_tilt(model, log_x), log_x)
-    return sampler
+@dataclass(frozen=True)
+class ValueSampler:
+    """Draws of -X, whose upper tail is the portfolio's lower one."""
+
+    tilted: MixtureSampler
+    judged_from = None
+
+    @property
+    def block(self) -> int:
+        return self.tilted.block
+
+    def draw(self, stream: Stream, size: int) -> tuple[np.ndarray, np.ndarray]:
+        log_sums, log_weights, _ = self.tilted.draw(stream, size, False)
+        return -np.exp(np.minimum(log_sums, _LARGEST_LOG)), log_weights
+
+    def enough(self, effective: int = 0, least: int = 0) -> int:
+        return min(self.block, _ENOUGH)
+
+
+class ValueLoss(Loss[ValueSampler]):
+    """The loss `initial - X`, as the search for its VaR sees it."""
+
+    bounds = (-math.inf, 0.0)
+    tolerance = (1 / 3, 3.0)  # A tilt sees both sides of its aim.
+
+    def __init__(self, model: Parameters, initial: float) -> None:
+        self._model, self.certain = model, initial
+
+    def plain(self) -> ValueSampler:
+        return ValueSampler(MixtureSampler(self._model, np.zeros(len(self._model.shift))))
+
+    def aimed(self, level: float, run: Run, share: float, rough: bool) -> ValueSampler:
+        if not -math.inf < level < 0:
+            return self.plain()
+        u = chernoff_tilt(self._model, math.log(-level))
+        return ValueSampler(MixtureSampler(self._model, u, math.log(-level)))
+
+    def guess(self, probability: float) -> Rung[ValueSampler]:
+        if probability > _COMMON:
+            return Rung(self, probability, -math.inf, self.plain(), moves=0)
+        u, log_x = chernoff_quantile(self._model, probability)
+        tilted, level = MixtureSampler(self._model, u, log_x), -math.exp(log_x)
+        # A bare tilt is wide enough to forgive its aim. Chernoff's bound is loose where the
+        # ratios are narrowed, and those samplers see little but their own level.
+        moves = _MOST_MOVES if tilted.narrowed else 0
+        return Rung(self, probability, level, ValueSampler(tilted), moves)
 
 
 def _likeliest_variance(model: Parameters, u: np.ndarray, log_x: float) -> float:

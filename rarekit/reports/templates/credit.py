@@ -13,7 +13,7 @@ import pandas as pd
 
 import rarekit as rk
 from rarekit.core import checks
-from rarekit.credit.measures import MAX_LEVELS
+from rarekit.proposal.aiming import MAX_LEVELS
 from rarekit.reports import Count, File, Positive, Probability, Seed, page
 from rarekit.reports.page import Answer
 from rarekit.text import percent

@@ -1,0 +1,1 @@
+"""What every subject needs to build a sampler for a rare event. Internal."""
