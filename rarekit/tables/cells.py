@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import datetime
+import numbers
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
 
 from rarekit.text import did_you_mean
 
 Cell = str | float | int | datetime.date  # an empty cell is ""
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\ufeff]")
+_EXCEL_ESCAPE = re.compile("_x(00[01][0-9A-F])_")  # a control character, such as a line break
 _MISSING = {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nan", "nd", "null"}
 _MISSING |= {"none", "<na>", "nat", "#n/a", "#n/a n/a", "#na", "holiday", "closed"}
 
@@ -31,10 +35,34 @@ class Percent(float):
 
 def clean(raw: str) -> str:
     """Text without padding, invisible characters or Excel's ``="007"`` wrapper."""
+    if "_x00" in raw:
+        raw = _EXCEL_ESCAPE.sub(lambda code: chr(int(code[1], 16)), raw)
     if not (raw.isascii() and raw.isprintable()):
         raw = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", raw)).split())
     raw = raw.strip()
     return raw[2:-1].strip() if raw.startswith('="') and raw.endswith('"') else raw
+
+
+def clean_row(raw: list[str]) -> list[Cell]:
+    """`clean` on each cell, with one look at the whole row first, as most need only trimming."""
+    line = "".join(raw)
+    is_plain = line.isascii() and line.isprintable() and '="' not in line and "_x00" not in line
+    return list(map(str.strip if is_plain else clean, raw))
+
+
+def plain(value: Any) -> Cell:
+    """A value from a workbook, a DataFrame or JSON as a cell."""
+    if isinstance(value, float | Decimal):
+        return float(value) if value == value else ""
+    if isinstance(value, str):
+        return clean(value)
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date):
+        return value
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    return clean(str(value))
 
 
 def text(cell: Cell) -> str:
@@ -51,8 +79,8 @@ def is_missing(cell: Cell) -> bool:
 
 def words(label: str) -> list[str]:
     """The words of a label, without case, accents or punctuation."""
-    plain = unicodedata.normalize("NFKD", label.casefold())
-    return re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", plain))
+    apart = unicodedata.normalize("NFKD", label.casefold())
+    return re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", apart))
 
 
 def key(label: str) -> str:

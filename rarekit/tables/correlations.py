@@ -32,8 +32,8 @@ def read_correlations(
     for a, b, value, row, column in _entries(table, wanted):
         cell = quote(table.rows[row][column])
         if abs(value) > 1 + 1e-9:
-            problem = f"{cell} is not a correlation from -1 to 1. If it is a percentage, add %"
-            raise table.error(problem, row, column)
+            remedy = "If the table is in percent, add % to every number"
+            raise table.error(f"{cell} is not a correlation from -1 to 1. {remedy}", row, column)
         if fold(a) == fold(b) and abs(value - 1) > 1e-9:
             raise table.error(f"the diagonal must be 1, but {quote(a)} has {cell}", row, column)
         spelled.update({fold(a): a, fold(b): b})

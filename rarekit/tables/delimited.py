@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
 
-from rarekit.tables.cells import Cell, TableError, clean, quote
+from rarekit.tables.cells import Cell, TableError, clean, clean_row, quote
 from rarekit.tables.dates import parse_date
 from rarekit.tables.numbers import parse_number
 from rarekit.text import marked_encoding
@@ -92,12 +92,12 @@ def _oddities(names: str, page: str) -> int:
     return len(symbols) + sum(not pair.isascii() for pair in pairs)
 
 
-def split(content: str, label: str) -> tuple[str, Iterator[tuple[int, list[Cell]]]]:
-    """The separator of a text, and its rows with the line on which each starts."""
+def split(content: str) -> tuple[str, list[str]]:
+    """The separator of a text, and its lines."""
     content = content.lstrip("\ufeff").replace("\0", "")
     lines = re.sub("\r+\n|\r", "\n", content).split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[\t;, ]*', lines[0], re.IGNORECASE):
-        return declared[1], _rows(["", *lines[1:]], declared[1], label)
+        return declared[1], ["", *lines[1:]]
     if all(re.fullmatch(r'("([^"]|"")*")?', line) for line in lines[:200]):
         # A spreadsheet that took each line for one cell has saved it inside quotes.
         lines = [line[1:-1].replace('""', '"') if line[:1] == '"' else line for line in lines]
@@ -106,7 +106,7 @@ def split(content: str, label: str) -> tuple[str, Iterator[tuple[int, list[Cell]
     if not any(fits.values()):
         fits = {separator: sum(separator in line for line in head) for separator in _SEPARATORS}
     separator = next(s for s in _SEPARATORS if fits[s] > max(fits.values()) / 2 or s == ",")
-    return separator, _rows(lines, separator, label)
+    return separator, lines
 
 
 def _rows_with_values(lines: list[str], separator: str) -> int:
@@ -114,7 +114,8 @@ def _rows_with_values(lines: list[str], separator: str) -> int:
     return sum(len(row) > 1 and any(is_value(clean(cell)) for cell in row[:20]) for row in rows)
 
 
-def _rows(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, list[Cell]]]:
+def parse(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, list[Cell]]]:
+    """The rows of a text, with the line on which each starts."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     done, width = 0, 0
     try:
@@ -124,7 +125,7 @@ def _rows(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, l
                 spanned = lines[done : reader.line_num]
                 if sum(line.count(separator) >= width - 1 for line in spanned) > 1:
                     raise csv.Error("it runs over the rows below")
-            yield done + 1, [clean(cell) for cell in row]
+            yield done + 1, clean_row(row)
             done, width = reader.line_num, max(width, len(row))
     except csv.Error as error:
         raise TableError(

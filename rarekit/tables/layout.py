@@ -77,9 +77,7 @@ def remarks(rows: list[list[Cell]], row_numbers: list[int], header: list[Cell]) 
     found = {
         k
         for k, row in enumerate(rows)
-        if row == header
-        or (_is_prose(row) and str(row[0]).startswith(("# ", "```", "---", "===")))
-        or (_is_prose(row) and filled(row) == 1 and str(row[0]).startswith("#"))
+        if row == header or (str(row[0]).startswith(("#", "```", "---", "===")) and _is_remark(row))
     }
     end = len(rows)
     while end > 1 and _is_footnote(rows[end - 1]):
@@ -94,8 +92,9 @@ def remarks(rows: list[list[Cell]], row_numbers: list[int], header: list[Cell]) 
     return sorted(found)
 
 
-def _is_prose(row: list[Cell]) -> bool:
-    return isinstance(row[0], str) and row[0][:1] in "#`-=" and not any(map(is_value, row))
+def _is_remark(row: list[Cell]) -> bool:
+    could_be_id = re.match("#(?! )", str(row[0])) and filled(row) > 1
+    return not (could_be_id or any(map(is_value, row)))
 
 
 def _is_footnote(row: list[Cell]) -> bool:
@@ -106,6 +105,15 @@ def _is_footnote(row: list[Cell]) -> bool:
 def is_total(cell: Cell) -> bool:
     """Whether a cell says "Total" and nothing more."""
     return isinstance(cell, str) and len(cell) < 20 and key(cell) in _TOTALS
+
+
+def rows_mentioning_total(labels: list[str]) -> list[int]:
+    """Where `mentions_total` holds. One search of the whole column rules most columns out."""
+    joined = " ".join(labels).casefold()
+    present = [word for word in _TOTALS if word in joined]
+    suspects = {label for word in present for label in set(labels) if word in label.casefold()}
+    found = set(filter(mentions_total, suspects))
+    return [k for k, label in enumerate(labels) if label in found] if found else []
 
 
 def mentions_total(cell: Cell) -> bool:

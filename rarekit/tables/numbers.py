@@ -5,8 +5,12 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rarekit.tables.cells import Cell, Percent
 
@@ -91,6 +95,49 @@ def _value(digits: re.Match[str] | None, sign: str, power: int) -> float | None:
     whole = re.sub(r"\D", "", digits["whole"])
     value = float(f"{sign}0{whole}.{digits['part'] or 0}e{power}")
     return value if math.isfinite(value) else None
+
+
+def parse_uniform(
+    cells: Sequence[Cell], decimal: str | None
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]] | None:
+    """A whole column at once: its values, NaN where it is empty, and which of them are rates.
+
+    This is `parse_number` many times faster, for the usual column that is written one way and
+    proves its decimal mark. Any other gives None, and must be read cell by cell.
+    """
+    filled: list[Any] = [cell for cell in cells if cell != ""]
+    kinds = set(map(type, filled))
+    if kinds <= {float, Percent} or (kinds == {int} and max(map(abs, filled)) < 1e308):
+        found, rates = np.array(filled, float), [type(cell) is Percent for cell in filled]
+    elif kinds == {str} and (read := _uniform_text(filled, decimal)):
+        found, rates = read[0], [read[1]]
+    else:
+        return None
+    present = slice(None) if len(filled) == len(cells) else [cell != "" for cell in cells]
+    values, is_rate = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    values[present], is_rate[present] = found, rates
+    return (values, is_rate) if (np.abs(found) < 1e308).all() else None
+
+
+def _uniform_text(cells: list[str], decimal: str | None) -> tuple[NDArray[np.float64], bool] | None:
+    around = re.fullmatch(r"([^-.,\d]*)-?\d(?:.*\d)?([^-.,\d]*)", cells[0])
+    unit = around and parse_number(f"{around[1]}1{around[2]}")  # what "1 %" or "$1k" is worth
+    if not (around and unit and unit.point and unit.point > 0):
+        return None
+    proofs = {number.mark for cell in cells[:100] if (number := parse_number(cell))}
+    mark, group = ",." if "," in proofs else ".,"
+    digits, part = r"\d{1,15}", rf"(?:[{mark}]\d{{1,25}})?"
+    if mark in proofs and decimal in (None, mark):
+        exponent = r"(?:[eE][-+]?\d{1,3})?" * (not (around[1] or around[2]))
+        digits = rf"{digits}{part}{exponent}|[1-9]\d{{0,2}}(?:[{group}]\d{{3}}){{1,5}}{part}"
+    line = f"{re.escape(around[1])}-?(?:{digits}){re.escape(around[2])}"
+    joined = "\n".join(cells) + "\n"
+    if not re.fullmatch(rf"(?:{line}\n)*+", joined, re.ASCII):
+        return None
+    power = round(math.log10(unit.point))
+    bare = joined.translate(str.maketrans(mark, ".", group + around[1] + around[2]))
+    bare = bare.replace("\n", f"e{power}\n") if power else bare
+    return np.fromiter(map(float, bare.split()), float), unit.is_rate
 
 
 def shift_point(value: float, power: int) -> float:

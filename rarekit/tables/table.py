@@ -5,15 +5,16 @@ from __future__ import annotations
 import datetime
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rarekit.tables import layout
+from rarekit.tables import beside, layout
 from rarekit.tables.cells import (
     Cell,
     Percent,
@@ -25,7 +26,7 @@ from rarekit.tables.cells import (
     text,
 )
 from rarekit.tables.dates import ANY_ORDER, parse_date
-from rarekit.tables.numbers import Number, parse_number, shift_point
+from rarekit.tables.numbers import Number, parse_number, parse_uniform, shift_point
 from rarekit.tables.sheets import Sheet, load
 
 HeaderFinder = Callable[[list[list[Cell]]], int | None]
@@ -42,7 +43,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """Find the table in a CSV or TSV file, an .xlsx workbook or a DataFrame.
+    """Find the table in a text file, a workbook, JSON records, a Parquet file or a DataFrame.
 
     Parameters
     ----------
@@ -65,21 +66,49 @@ def read_table(
     >>> table.header, table.texts(0), table.numbers(1).tolist()
     (['id', 'amount'], ['007'], [1234.5])
     """
+    return find_table(load(source, sheet, encoding), find_header or layout.find_header, decimal)
+
+
+def find_table(
+    sheets: list[Sheet], find_header: HeaderFinder, decimal: str | None, *, join: bool = False
+) -> Table:
+    """The table whose header `find_header` knows, or failing that, the largest.
+
+    Of several such tables on one sheet, the first is taken, or with `join` all of them.
+    """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ','; got {decimal!r}")
-    sheets = load(source, sheet, encoding)
     filled = [page for page in sheets if page.rows]
     if not filled:
         raise TableError(f"{sheets[0].label if sheets else 'the workbook'} is empty")
-    for finder in (find_header or layout.find_header, layout.find_header):
-        places = [(page, finder(page.rows[:MAX_TITLE_ROWS])) for page in filled]
-        found = [(page, header) for page, header in places if header is not None]
-        if len(found) == 1 or (found and find_header not in (None, finder)):
-            return Table(*max(found, key=lambda place: len(place[0].rows)), decimal)
-        if found:
-            labels = "; ".join(page.label for page, _ in found)
-            raise TableError(f"more than one sheet could be the table ({labels}). Set sheet")
-    return Table(filled[0], 0, decimal)
+    found = [place for page in filled if (place := search(page, find_header, join))]
+    if len(found) > 1:
+        labels = "; ".join(page.label for page, *_ in found)
+        raise TableError(f"more than one sheet could be the table ({labels}). Set sheet")
+    found = found or [place for page in filled if (place := search(page, layout.find_header))]
+    page, header, notes = max(found, key=lambda at: len(at[0].rows), default=(filled[0], 0, []))
+    table = Table(page, header, decimal)
+    for note in notes:
+        table.note(note)
+    return table
+
+
+def search(
+    sheet: Sheet, find_header: HeaderFinder, join: bool = False
+) -> tuple[Sheet, int, list[str]] | None:
+    """The part of a sheet that holds the table, its header's position, and notes on the rest."""
+    tables, notes = beside.split(sheet), []
+    if len(tables) > 1:
+        top = replace(sheet, rows=sheet.rows[:MAX_TITLE_ROWS])
+        fitting = [t for t in tables if find_header(beside.part(top, [t]).rows) is not None]
+        kept = fitting if join else fitting[:1]
+        if others := [f"{t.start + 1} to {t.stop}" for t in tables if t not in kept]:
+            notes.append(
+                f"Left out as a separate table, past an empty column: columns {listing(others)}."
+            )
+        sheet = beside.part(sheet, kept)
+    header = find_header(sheet.rows[:MAX_TITLE_ROWS]) if sheet.rows else None
+    return None if header is None else (sheet, header, notes)
 
 
 class Table:
@@ -102,50 +131,53 @@ class Table:
         self.label, self._sheet, self._decimal = sheet.label, sheet, decimal
         self.notes: list[str] = []
         self._cautions: list[str] = []
-        self._parsed: dict[int, list[Number | None]] = {}
+        self._values: dict[int, tuple[NDArray[np.float64], NDArray[np.bool_]]] = {}
         if sheet.caution:
             self.note(sheet.caution)
-        if header == NO_HEADER:
-            blank: list[Cell] = [""] * len(sheet.rows[0])
-            sheet = replace(sheet, rows=[blank, *sheet.rows], row_numbers=[0, *sheet.row_numbers])
-            header = 0
-        self.above, body = sheet.rows[:header], sheet.rows[header + 1 :]
-        self._row_numbers = sheet.row_numbers[header + 1 :]
-        if header and sheet.kind != "frame":
+        if header > 0 and sheet.kind != "frame":
             number = sheet.row_numbers[header]
             self.note(f"The header is row {number}; the rows above hold no data.", quiet=True)
-        width = max(map(len, sheet.rows[header:]))
+        self.above = sheet.rows[: max(header, 0)]
+        self._row_numbers, lengths = sheet.row_numbers[header + 1 :], sheet.lengths[header + 1 :]
+        rows = [[], *sheet.rows] if header == NO_HEADER else sheet.rows[header:]
+        width = max(map(len, rows))
         names, *self.rows = (
-            row if len(row) == width else row + [""] * (width - len(row))
-            for row in sheet.rows[header:]
+            row if len(row) == width else row + [""] * (width - len(row)) for row in rows
         )
         self.header = [text(cell) for cell in names]
         self._units = [""] * width
         while self.rows and layout.is_units(self.rows[0]):
             self._units = [f"{old} {new}" for old, new in zip(self._units, self.rows[0])]
             self.drop([0], "units, not data", quiet=True)
-            body = body[1:]
+            lengths = lengths[1:]
         remarks = layout.remarks(self.rows, self._row_numbers, names)
         if sheet.kind == "text":
-            self._refuse_spills(body, len(sheet.rows[header]), set(remarks))
+            self._refuse_spills(lengths, sheet.lengths[max(header, 0)], set(remarks))
         self.drop(remarks, "a remark or a repeated header")
         if not self.rows:
             raise TableError(f"{self.label} has no data below its header")
 
-    def _refuse_spills(self, body: list[list[Cell]], width: int, skipped: set[int]) -> None:
+    def _refuse_spills(self, lengths: list[int], width: int, skipped: set[int]) -> None:
         """A separator inside a cell moves every later value into the wrong column."""
-        usual = Counter(map(len, body)).most_common(1)[0][0] if body else width
-        last = max((k for k, name in enumerate(self.header) if name), default=width - 1)
-        may_end_blank = any(row[last] == "" for row in self.rows)
-        for k, row in enumerate(body):
-            if len(row) <= width or k in skipped:
+        if max(lengths, default=0) <= width:
+            return
+        usual = Counter(lengths).most_common(1)[0][0]
+        named = (k for k, name in enumerate(self.header) if name)
+        last = max(named, default=min(width, len(self.header)) - 1)
+        may_end_blank = "" in self.column(last)
+        for k, (row, length) in enumerate(zip(self.rows, lengths)):
+            if length <= width or k in skipped:
                 continue
-            if any(cell != "" for cell in row[last + 1 :]) or (may_end_blank and len(row) > usual):
+            if layout.filled(row[last + 1 :]) or (may_end_blank and length > usual):
                 raise self.error(
-                    f"there are {len(row)} cells, but the header has {width}. Put quotes round "
+                    f"there are {length} cells, but the header has {width}. Put quotes round "
                     f"any name or number that contains {self._sheet.separator!r}",
                     k,
                 )
+
+    def name(self, column: int) -> str:
+        """A column as the user can name it: its heading, or else "column 3"."""
+        return self.header[column] or f"column {column + 1}"
 
     def row_name(self, row: int) -> str:
         """A row as the user knows it: its line, its spreadsheet row or its DataFrame position."""
@@ -166,10 +198,10 @@ class Table:
         if not quiet:
             self._cautions.append(message)
 
-    def warn(self) -> None:
+    def warn(self, stacklevel: int = 3) -> None:
         """Issue the notes that could change the answer, on behalf of the calling reader."""
         if self._cautions:
-            warnings.warn(f"{self.label}: {' '.join(self._cautions)}", TableWarning, stacklevel=3)
+            warnings.warn(f"{self.label}: {' '.join(self._cautions)}", TableWarning, stacklevel)
 
     def drop(self, rows: Iterable[int], reason: str, *, quiet: bool = False) -> None:
         """Leave rows out, with a note that says which and why."""
@@ -183,13 +215,17 @@ class Table:
         self.note(f"Left out as {reason}: {listing(shown)}.", quiet=quiet)
         self.rows = [row for k, row in enumerate(self.rows) if k not in gone]
         self._row_numbers = [n for k, n in enumerate(self._row_numbers) if k not in gone]
-        self._parsed.clear()
+        self._values.clear()
         if not self.rows:
             raise TableError(f"{self.label} has no data below its header")
 
+    def column(self, column: int) -> list[Cell]:
+        """The cells of a column."""
+        return list(map(itemgetter(column), self.rows))
+
     def texts(self, column: int) -> list[str]:
         """A column as labels."""
-        return [text(row[column]) for row in self.rows]
+        return [cell if type(cell) is str else text(cell) for cell in self.column(column)]
 
     def unit(self, column: int) -> str:
         """The header of a column, with anything that a row of units adds to it."""
@@ -197,50 +233,57 @@ class Table:
 
     def numbers(self, column: int, *, gaps: bool = False) -> NDArray[np.float64]:
         """A column as numbers. With `gaps`, cells that have no value are NaN, not an error."""
-        parsed = self._parse(column)
-        currencies: dict[str, int] = {}
-        for k, number in enumerate(parsed):
-            if number is None:
-                if not (gaps and is_missing(self.rows[k][column])):
-                    raise self.error(self._not_a("number", self.rows[k][column]), k, column)
-            elif number.currency:
-                currencies.setdefault(number.currency, k)
-        if len(currencies) > 1:
-            first, second, *_ = currencies.values()
-            raise self._clash("is in another currency than", second, first, column)
-        side = ".,".index(self._decimal_mark(column))
-        return np.array([np.nan if n is None else n[side] for n in parsed], dtype=float)
+        values = self._read(column)[0].copy()
+        if not gaps and np.isnan(values).any():
+            row = int(np.isnan(values).argmax())
+            raise self.error(self._not_a("number", self.rows[row][column]), row, column)
+        return values
 
     def fractions(self, column: int, *, gaps: bool = False) -> NDArray[np.float64]:
         """A column of rates as fractions, following any % or bp in its header or its cells."""
-        values, parsed = self.numbers(column, gaps=gaps), self._parse(column)
-        bare = [k for k, n in enumerate(parsed) if n is not None and not n.is_rate and values[k]]
+        values, is_rate = self.numbers(column, gaps=gaps), self._read(column)[1]
+        bare = np.flatnonzero(~is_rate & (np.abs(values) > 0))
+        if not len(bare):
+            return values
         if power := layout.rate_power(self.unit(column)):
-            values[bare] = [shift_point(value, power) for value in values[bare].tolist()]
-        # A workbook's percent format changes how a fraction looks, and not what it is.
-        marked = [
-            k
-            for k, number in enumerate(parsed)
-            if number
-            and number.is_rate
-            and isinstance(self.rows[k][column], Percent) == bool(power)
-        ]
-        if bare and marked:
-            raise self._clash("has no % sign, unlike", bare[0], marked[0], column)
+            if self._sheet.hides_percent and np.abs(values[bare]).max() <= 1:
+                raise self.error(
+                    f"{values[bare[0]]:g} may be shown as {100 * values[bare[0]]:g}%, but number "
+                    "formats cannot be read from this kind of workbook. Save it as .xlsx",
+                    bare[0],
+                    column,
+                )
+            distinct, positions = np.unique(values[bare], return_inverse=True)
+            values[bare] = np.array([shift_point(v, power) for v in distinct.tolist()])[positions]
+        for k in np.flatnonzero(is_rate).tolist():
+            # A workbook's percent format changes how a fraction looks, and not what it is.
+            if isinstance(self.rows[k][column], Percent) == bool(power):
+                raise self._clash("has no % sign, unlike", bare[0], k, column)
         return values
 
     def is_percent(self, row: int, column: int) -> bool:
         """Whether a cell itself is marked as a percentage or in basis points."""
-        number = self._parse(column)[row]
+        number = parse_number(self.rows[row][column])
         return number is not None and number.is_rate
 
-    def dates(self, column: int, dayfirst: bool | None = None) -> list[datetime.date]:
-        """A column as dates. One order of day and month must fit every row."""
-        cells = [row[column] for row in self.rows]
-        readings = [parse_date(cell, serial=True) for cell in cells]
+    def require(self, column: int, valid: Any, allowed: str, advice: str = "") -> None:
+        """Raise an error that names the rows of a column which are not `valid`."""
+        if not valid.all():
+            row, *more = np.flatnonzero(~valid).tolist()
+            others = f" (nor is {listing(map(self.row_name, more), 4)})" if more else ""
+            problem = f"{quote(self.rows[row][column])} is not {allowed}{others}{advice}"
+            raise self.error(problem, row, column)
+
+    def dates(
+        self, column: int, dayfirst: bool | None = None, rows: Sequence[int] | None = None
+    ) -> list[datetime.date]:
+        """A column, or some of its rows, as dates. One order of day and month must fit all."""
+        cells = {k: self.rows[k][column] for k in (range(len(self.rows)) if rows is None else rows)}
+        distinct = {cell: parse_date(cell, serial=True) for cell in set(cells.values())}
+        readings = {k: distinct[cell] for k, cell in cells.items()}
         orders = {None: {"dmy", "mdy", "ymd"}, True: {"dmy"}, False: {"mdy"}}[dayfirst]
         unclear, witness = [], None
-        for k, reading in enumerate(readings):
+        for k, reading in readings.items():
             if not reading:
                 raise self.error(self._not_a("date", cells[k]), k, column)
             if ANY_ORDER in reading:
@@ -252,7 +295,7 @@ class Table:
             if not orders <= reading.keys():
                 orders, witness = orders & reading.keys(), k
             unclear.append(k)
-        typed = [cell for cell in cells if isinstance(cell, datetime.date)]
+        typed = [cell for cell in cells.values() if isinstance(cell, datetime.date)]
         if unclear and len(typed) > 1 and all(cell.day <= 12 for cell in typed):
             raise self.error(
                 "some dates are text, while those up to the 12th are real dates. The spreadsheet "
@@ -260,10 +303,13 @@ class Table:
                 unclear[0],
                 column,
             )
-        meanings = {o: [r.get(o) or r[ANY_ORDER] for r in readings] for o in sorted(orders)}
+        meanings = {
+            order: {k: r.get(order) or r[ANY_ORDER] for k, r in readings.items()}
+            for order in (sorted(orders) if unclear else [ANY_ORDER])
+        }
         if "ymd" in meanings and len(meanings) > 1:
             # With two-digit years, taking days for years scatters the dates over decades.
-            spans = {order: max(dates) - min(dates) for order, dates in meanings.items()}
+            spans = {o: max(dates.values()) - min(dates.values()) for o, dates in meanings.items()}
             meanings = {o: meanings[o] for o in meanings if spans[o] <= 4 * min(spans.values())}
         first, *others = meanings.values()
         for k in unclear:
@@ -274,16 +320,36 @@ class Table:
                     k,
                     column,
                 )
-        return first
+        return list(first.values())
 
-    def _parse(self, column: int) -> list[Number | None]:
-        if column not in self._parsed:
-            self._parsed[column] = [parse_number(row[column]) for row in self.rows]
-        return self._parsed[column]
+    def _read(self, column: int) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """A column's values, NaN where it has none, and which cells are marked as rates."""
+        if column not in self._values:
+            found = parse_uniform(self.column(column), self._decimal)
+            self._values[column] = found or self._read_each(column)
+        return self._values[column]
 
-    def _decimal_mark(self, column: int) -> str:
+    def _read_each(self, column: int) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        cells = self.column(column)
+        spelled = {cell: parse_number(cell) for cell in set(cells) if isinstance(cell, str)}
+        parsed = [spelled[cell] if isinstance(cell, str) else parse_number(cell) for cell in cells]
+        currencies: dict[str, int] = {}
+        for k, number in enumerate(parsed):
+            if number is None:
+                if not is_missing(cells[k]):
+                    raise self.error(self._not_a("number", cells[k]), k, column)
+            elif number.currency:
+                currencies.setdefault(number.currency, k)
+        if len(currencies) > 1:
+            first, second, *_ = currencies.values()
+            remedy = "Convert the amounts to one currency"
+            raise self._clash("is in another currency than", second, first, column, remedy)
+        side = ".,".index(self._decimal_mark(column, parsed))
+        values = np.array([np.nan if n is None else n[side] for n in parsed], dtype=float)
+        return values, np.array([n is not None and n.is_rate for n in parsed])
+
+    def _decimal_mark(self, column: int, parsed: list[Number | None]) -> str:
         """The column's own numbers decide, and if they cannot, the rest of the table does."""
-        parsed = self._parse(column)
         proofs: dict[str | None, int] = {}
         for k, number in enumerate(parsed):
             if number is not None and number.point != number.comma:
@@ -325,13 +391,10 @@ class Table:
                 marks.update(number.mark for number in numbers)
         return {mark for mark in marks if mark}
 
-    def _clash(self, difference: str, row: int, other: int, column: int) -> TableError:
+    def _clash(self, how: str, row: int, other: int, column: int, remedy: str = "") -> TableError:
         this, that = (quote(self.rows[k][column]) for k in (row, other))
-        return self.error(
-            f"{this} {difference} {that} in {self.row_name(other)}. Write the whole column one way",
-            row,
-            column,
-        )
+        remedy = remedy or "Write the whole column one way"
+        return self.error(f"{this} {how} {that} in {self.row_name(other)}. {remedy}", row, column)
 
     def _not_a(self, kind: str, cell: Cell) -> str:
         if cell != "":

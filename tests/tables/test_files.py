@@ -126,7 +126,7 @@ def test_rows_are_numbered_as_in_the_file():
         ('id,amount,name\n1,5,"Acme\n2,6,Beta\n', "row 2: .* quotation mark"),
         ("", "is empty"),
         ("id,amount\n", "no data below its header"),
-        (b"\xd0\xcf\x11\xe0rest", r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0rest", "not a readable .* with no password"),
         (b"<!DOCTYPE html><p>Sign in", "web page"),
         (VARIANTS["workbook"][:300], "not a readable .xlsx"),
     ],
