@@ -51,10 +51,11 @@ test-lowest: ## The tests, in a separate environment with each dependency at its
 	@touch build/lowest/.ready
 	@$(MAKE) --no-print-directory test VENV=build/lowest
 
-lint: $(READY) ## Ruff on all code and notebooks, mypy on the package
+lint: $(READY) ## Ruff on all code and notebooks, mypy on the package, and the order of its imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 lab: $(READY)-lab ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab --ContentsManager.preferred_dir=notebooks $(ARGS)
@@ -76,7 +77,7 @@ coverage-study: $(READY) ## How often the 95% intervals hold the true answer
 	$(BIN)/python -m studies.coverage $(ARGS)
 
 coverage-peer: $(READY)-bench ## The same count for OpenTURNS, on the problems that it can take
-	$(BIN)/python -m studies.peer $(ARGS)
+	$(BIN)/python -m benchmarks.peer_coverage $(ARGS)
 
 reliability: $(READY) ## Default settings on the reliability problems in FILE=problems.json
 	$(BIN)/python -m studies.reliability $(FILE) $(ARGS)

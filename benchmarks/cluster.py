@@ -1,6 +1,7 @@
 """What a run costs on a local Dask cluster, and a model of it on 1,000 cores."""
 
 import math
+import os
 import time
 from concurrent.futures import Executor, Future
 
@@ -75,6 +76,7 @@ def study(name, model, below, rtol, executor, target):
 
 
 def benchmark(quick):
+    os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**26))
     loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
         LocalCluster(

@@ -11,7 +11,6 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from rarekit.core.allocator import reuse_freed_memory
 from rarekit.core.options import usable_cores
 
 # A task should last long enough to hide its overhead, which is far larger across processes.
@@ -92,7 +91,6 @@ def _unpickle(payload: bytes) -> _Portable:
 
 
 def _call(portable: _Portable, task: _Task) -> Any:
-    reuse_freed_memory()
     with single_blas_thread():
         return portable.function(*task.arguments)
 

@@ -75,6 +75,10 @@ def _papermill(
     # A fresh IPython folder keeps out start-up scripts, and needs no writable home.
     with tempfile.TemporaryDirectory(prefix="rarekit-", ignore_cleanup_errors=True) as scratch:
         environment = os.environ | {
+            # A kernel under a Dask worker would inherit limits at which glibc hands back every
+            # freed array, only to fault its pages in again for the next block.
+            "MALLOC_MMAP_THRESHOLD_": str(2**25),
+            "MALLOC_TRIM_THRESHOLD_": str(2**26),
             "IPYTHONDIR": scratch,
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
             WORKERS_VARIABLE: str(workers or ""),

@@ -1,0 +1,1 @@
+"""Long checks that the error bars hold."""

@@ -1,0 +1,1 @@
+"""Problems with independent answers, one module for each subject."""
