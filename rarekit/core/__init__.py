@@ -1,8 +1,8 @@
 """What every estimator shares: seeding, stopping, workers, progress and error bars. Internal."""
 
 from rarekit.core import checks
+from rarekit.core.arithmetic import logsumexp
 from rarekit.core.estimate import Estimate, EstimateWarning
-from rarekit.core.logs import logsumexp
 from rarekit.core.options import Options, estimator
 from rarekit.core.risk import Breakdown, Risk
 from rarekit.core.run import Run

@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rarekit.core import checks
@@ -93,6 +93,18 @@ class Estimate:
     def _effort(self) -> str:
         state = "" if self.converged else ", not converged"
         return f"{self.method}, {self.evaluations:,} evaluations{state}"
+
+
+def statistic_of(estimate: Estimate) -> Statistic:
+    """The number behind an estimate, for a subject that derives another from it."""
+    return estimate._statistic
+
+
+def restated(estimate: Estimate, statistic: Statistic) -> Estimate:
+    """The estimate of a derived number, with the same cost, warnings and diagnostics."""
+    numbers = ("value", "log_value", "stderr", "rel_error")
+    changes: dict[str, Any] = {name: float(getattr(statistic, name)) for name in numbers}
+    return replace(estimate, **changes, _statistic=statistic)
 
 
 def _with_error(statistic: Statistic) -> str:

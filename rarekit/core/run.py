@@ -165,6 +165,10 @@ class Run:
                 return tally
             tally += part
 
+    def pilot(self, draw: Draw, size: int, block: int) -> Tally:
+        """A sample of that size, whatever its error, or a smaller one if a budget ends."""
+        return self.sample(draw, block=block, statistics=lambda _: [], minimum=size, limit=size)
+
     def estimate(
         self, statistic: Statistic, *, method: str, diagnostics: Mapping[str, Any] | None = None
     ) -> Estimate:

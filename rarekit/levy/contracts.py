@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarekit.core import checks, logsumexp
-from rarekit.levy.model import Process
+from rarekit.levy.model import LevyProcess
 
 MAX_STEPS = 100_000
 # The dual problem holds one assets-by-assets matrix for each step.
@@ -92,7 +92,7 @@ class Claim:
     A is the sum over dates j and assets i of exp(log_terms[j, i] + X_i((j + 1) step)).
     """
 
-    model: Process
+    model: LevyProcess
     log_terms: np.ndarray
     step: float
     log_unit: float
@@ -120,20 +120,20 @@ class Claim:
 
     def log_growth(self, tilts: np.ndarray) -> np.ndarray:
         """log E exp(sum of tilt . increment), for tilts of shape (..., steps, assets)."""
-        return self.step * self.model._cumulant(tilts).sum(axis=-1)
+        return self.step * self.model.cumulant_at(tilts).sum(axis=-1)
 
     def relative_variance(self) -> float:
         """Var[A] / E[A]^2 for a single date, which heavy tails can make infinite."""
         axes, shares = np.eye(self.model.assets)[self.held], self.forward_shares[0, self.held]
-        logs = self.step * np.array([self.model._cumulant(axis + axes) for axis in axes])
+        logs = self.step * np.array([self.model.cumulant_at(axis + axes) for axis in axes])
         return float(shares @ np.expm1(logs) @ shares) if logs.max() < 700 else math.inf
 
 
 def claim_of(
-    model: Process, option: Option, spot: ArrayLike, rate: float, dividend: ArrayLike
+    model: LevyProcess, option: Option, spot: ArrayLike, rate: float, dividend: ArrayLike
 ) -> Claim | float:
     """Check the arguments, and give the claim, or the price if nothing about it is random."""
-    if not isinstance(model, Process):
+    if not isinstance(model, LevyProcess):
         raise TypeError(f"model must be a model of rarekit.levy, not {model!r}")
     if not isinstance(option, Option):
         raise TypeError(f"option must be a Put, a Call or an AsianPut, not {option!r}")
@@ -168,7 +168,7 @@ def claim_of(
     return Claim(model, log_terms, step, math.log(strike) + log_discount, isinstance(option, Call))
 
 
-def _per_asset(name: str, value: ArrayLike, model: Process) -> np.ndarray:
+def _per_asset(name: str, value: ArrayLike, model: LevyProcess) -> np.ndarray:
     array = checks.array(name, value)
     if array.shape not in ((), (model.assets,)):
         raise ValueError(

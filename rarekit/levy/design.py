@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 from scipy import special
 
-from rarekit.core import Run, Statistic, logsumexp
+from rarekit.core import Run, logsumexp
 from rarekit.levy import dual
 from rarekit.levy.contracts import Claim
-from rarekit.levy.sampler import Sampler
+from rarekit.levy.sampler import PathSampler
 
 _PILOT, _MIXTURE_PILOT, _MIXTURE_ROUNDS = 1024, 2048, 3
 # A tilt further than this from the plain law, in relative entropy, aims at a rare event.
@@ -19,31 +19,44 @@ _RARE = 2.5
 _CLEAR_GAIN = 2.0
 # The share of a mixture that no pilot can take from the tilts it started with.
 _DEFENCE = 0.2
+# The weaker tilts that get a trial, as parts of the dual problem's.
+_WEAKENINGS = (0.6, 0.3, 0.0)
+# Trials are made only if the budget holds this many pilots.
+_PILOTS_IN_BUDGET = 12
+# A basket's scatter is ignored unless it moves the log weight by this much.
+_NOTABLE_SCATTER = 0.5
+# Strikes are lowered by these parts of the scatter, since its size is known only roughly.
+_LOWERINGS = (0.0, 0.3, 0.6, 1.0, 1.4)
+# How much of a basket call's rise one asset takes on itself.
 _LEADS = (0.1, 0.25, 0.5)
+# A group drops its tilts with under this part of an even share, and merges those this close.
+_NEGLIGIBLE, _SAME_TILT = 0.02, 5e-3
+# A sample holds this many paths for each unit of excess kurtosis, within these bounds.
+_PATHS_PER_KURTOSIS, _FEWEST_PATHS, _MOST_PATHS, _MOST_NUMBERS = 100, 512, 2**20, 2**25
 
 
-def best(run: Run, claim: Claim) -> Sampler | None:
+def best(run: Run, claim: Claim) -> PathSampler | None:
     """A sampler no worse than plain sampling, for the claim or its opposite under parity."""
     european = len(claim.log_terms) == 1
     in_the_money = european and (claim.log_forward > 0) == claim.call and claim.log_forward != 0
     side = claim.opposite() if in_the_money else claim
     first = esscher(run, side)
     size = max(_PILOT, fewest_samples(claim) // 2)
-    if first is None or _entropy(first) > _RARE or run.remaining < 12 * size:
+    if first is None or _entropy(first) > _RARE or run.remaining < _PILOTS_IN_BUDGET * size:
         return first
-    errors = [_pilot_error(run, first, size), _pilot_error(run, Sampler.plain(claim), size)]
+    errors = [_pilot_error(run, first, size), _pilot_error(run, PathSampler.plain(claim), size)]
     if errors[1] >= math.sqrt(_CLEAR_GAIN) * errors[0]:
         return first
     other = esscher(run, side.opposite()) if european else None
     rivals = [other] if other else []
     # A call's tilt is never weakened, because that would leave its weighted payoff unbounded.
     for put in [sampler for sampler in (first, other) if sampler and not sampler.claim.call]:
-        rivals += [Sampler.single(put.claim, scale * put.main_tilts) for scale in (0.6, 0.3, 0.0)]
+        rivals += [PathSampler.single(put.claim, scale * put.main_tilts) for scale in _WEAKENINGS]
     errors = [errors[0]] + [_pilot_error(run, rival, size) for rival in rivals]
     return [first, *rivals][int(np.argmin(errors))]
 
 
-def esscher(run: Run | None, claim: Claim) -> Sampler | None:
+def esscher(run: Run | None, claim: Claim) -> PathSampler | None:
     """The dual problem's tilt, or a mixture where one is not enough. None if it cannot pay."""
     if claim.call and len(claim.held) > 1:
         return _tuned(run, _basket_call(claim))
@@ -51,11 +64,11 @@ def esscher(run: Run | None, claim: Claim) -> Sampler | None:
     if solution.log_bound == -math.inf:
         return None
     if len(claim.held) == 1:
-        return Sampler.single(claim, solution.tilts, solution.log_bound)
+        return PathSampler.single(claim, solution.tilts, solution.log_bound)
     gap = _dispersion(claim, solution.tilts)
-    if run is None or gap * abs(solution.tilts[0].sum()) < 0.5:
-        return Sampler.single(claim, solution.tilts)
-    ladder = [dual.solve(claim.shifted(gap * rung)) for rung in (0.3, 0.6, 1.0, 1.4)]
+    if run is None or gap * abs(solution.tilts[0].sum()) < _NOTABLE_SCATTER:
+        return PathSampler.single(claim, solution.tilts)
+    ladder = [dual.solve(claim.shifted(gap * rung)) for rung in _LOWERINGS[1:]]
     return _tuned(run, _mixture(claim, [[solution, *ladder]], []))
 
 
@@ -67,33 +80,27 @@ def fewest_samples(claim: Claim) -> int:
     horizon = claim.step * len(claim.log_terms)
     widths = 2.0 ** np.arange(8, -12, -1.0)
     points = np.outer(widths, np.arange(-2, 3))[..., None] * claim.forward_shares.sum(axis=0)
-    values = claim.model._cumulant(points)
+    values = claim.model.cumulant_at(points)
     with np.errstate(all="ignore"):
         second, fourth = values @ [0, 1, -2, 1, 0], values @ [1, -4, 6, -4, 1]
         # The widest stencil on which the cumulant is nearly quadratic has the least rounding.
         usable = np.isfinite(fourth) & (second > 1e-12) & (np.abs(fourth) < 0.2 * second)
         kurtosis = (fourth / second**2)[usable][0] / horizon if usable.any() else 0.0
-    return int(max(512, min(100 * kurtosis, 2**20, 2**25 / claim.log_terms.size)))
+    most = min(_MOST_PATHS, _MOST_NUMBERS / claim.log_terms.size)
+    return int(max(_FEWEST_PATHS, min(_PATHS_PER_KURTOSIS * kurtosis, most)))
 
 
-def _pilot_error(run: Run, sampler: Sampler, size: int) -> float:
+def _pilot_error(run: Run, sampler: PathSampler, size: int) -> float:
     """The standard error of a pilot; infinite if it rests on too few paths to be believed."""
-    tally = run.sample(
-        sampler.draw, block=sampler.block, minimum=size, limit=size, statistics=_none
-    )
-    statistic = tally.mean()
+    statistic = run.pilot(sampler.draw, size, sampler.block).mean()
     return statistic.stderr if statistic.doubt is None else math.inf
 
 
-def _none(tally: object) -> list[Statistic]:
-    return []
-
-
-def _entropy(sampler: Sampler) -> float:
+def _entropy(sampler: PathSampler) -> float:
     claim, tilts = sampler.claim, sampler.main_tilts
     if not tilts.any():
         return 0.0
-    means = claim.step * claim.model._derivatives(tilts)[0]
+    means = claim.step * claim.model.derivatives(tilts)[0]
     return float((tilts * means).sum() - claim.log_growth(tilts))
 
 
@@ -106,18 +113,18 @@ def _dispersion(claim: Claim, tilts: np.ndarray) -> float:
     if not tilts.any():
         return 0.0
     shares = tilts[0] / tilts[0].sum()
-    cov = np.tensordot(tilts.sum(axis=1) / tilts[0].sum(), claim.model._derivatives(tilts)[1], 1)
+    cov = np.tensordot(tilts.sum(axis=1) / tilts[0].sum(), claim.model.derivatives(tilts)[1], 1)
     return float(np.clip(claim.step * (shares @ np.diag(cov) - shares @ cov @ shares) / 2, 0, 5))
 
 
-def _basket_call(claim: Claim) -> Sampler | None:
+def _basket_call(claim: Claim) -> PathSampler | None:
     """Tilts for the assets rising together, and for each rising on its own.
 
     With a tilt of at least 1 on each single asset in the mixture, the weighted payoff is bounded.
     """
     whole, parts = claim.forward_shares, np.eye(claim.model.assets)[claim.held]
     gap = _dispersion(claim, dual.along(claim, whole[None])[0].tilts)
-    rungs = gap * np.array([0.0, 0.3, 0.6, 1.0, 1.4])
+    rungs = gap * np.array(_LOWERINGS)
     starts = np.vstack([np.repeat(whole, len(rungs), axis=0), parts])
     modes = dual.call_modes(claim, starts, np.append(rungs, np.zeros(len(parts))))
     alone = dual.along(claim, parts[:, None, :])
@@ -131,7 +138,7 @@ def _basket_call(claim: Claim) -> Sampler | None:
 
 def _mixture(
     claim: Claim, even: list[list[dual.Solution]], ranked: list[list[dual.Solution]]
-) -> Sampler:
+) -> PathSampler:
     """Groups of tilts with equal totals, split evenly or else in proportion to their bounds."""
     tilts: list[np.ndarray] = []
     shares: list[float] = []
@@ -139,19 +146,19 @@ def _mixture(
         live = [solution for solution in group if solution.log_bound > -math.inf]
         logs = [0.0 if index < len(even) else solution.log_bound for solution in live]
         for solution, share in zip(live, special.softmax(logs) if live else []):
-            if share < 0.02 / len(live):
+            if share < _NEGLIGIBLE / len(live):
                 continue
             # Climbs from different starts often end at the same tilt.
             apart = np.abs(np.array([*tilts, solution.tilts]) - solution.tilts).sum(axis=(1, 2))
-            twin = int(np.argmax(apart <= 5e-3 * np.abs(solution.tilts).sum()))
+            twin = int(np.argmax(apart <= _SAME_TILT * np.abs(solution.tilts).sum()))
             if twin == len(tilts):
                 tilts.append(solution.tilts)
                 shares.append(0.0)
             shares[twin] += share
-    return Sampler(claim, np.array(tilts), np.array(shares) / sum(shares))
+    return PathSampler(claim, np.array(tilts), np.array(shares) / sum(shares))
 
 
-def _tuned(run: Run | None, start: Sampler | None) -> Sampler | None:
+def _tuned(run: Run | None, start: PathSampler | None) -> PathSampler | None:
     """Move each tilt's share to the part of the price that it explains in a pilot."""
     if run is None or start is None or len(start.shares) == 1:
         return start

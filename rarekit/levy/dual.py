@@ -22,7 +22,11 @@ from rarekit.levy.contracts import Claim
 
 # The range of log(-s) for a put and of log(s - 1) for a call.
 _LOG_STRENGTH = 35.0
-_NEWTON_STEPS, _ASCENT_STEPS = 60, 12
+_BISECTIONS, _NEWTON_STEPS, _HALVINGS, _ASCENT_STEPS = 42, 60, 40, 12
+# Newton's method has converged under this residual, and an ascent when the shares move less.
+_SOLVED, _SETTLED = 1e-3, 0.01
+# A step must gain this part of the promised fall, and stay in the domain if this much longer.
+_SUFFICIENT_FALL, _CLEARANCE = 0.25, 1.2
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ def solve(claim: Claim) -> Solution:
     if len(shares) * len(claim.held) == 1 or not start.tilts.any():
         return start
     sizes = _newton(claim, -start.tilts[0].sum() * shares)
-    if not _residual(claim, sizes) < 1e-3:
+    if not _residual(claim, sizes) < _SOLVED:
         sizes = min(sizes, _from_inside(claim), key=lambda found: _bound(claim, found))
     # Newton's method cannot tell that a minimum is at infinity, but a search along its line can.
     (line,) = along(claim, sizes[None] / sizes.sum())
@@ -58,7 +62,7 @@ def along(claim: Claim, shares: np.ndarray, shifts: np.ndarray | float = 0.0) ->
     level = (shares * terms - special.xlogy(shares, shares)).sum(axis=(1, 2)) + shifts
     sign, base = (1.0, 1.0) if claim.call else (-1.0, 0.0)
     low, high = np.full((2, len(shares)), [[-_LOG_STRENGTH], [_LOG_STRENGTH]])
-    for _ in range(42):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         strength = np.exp(middle)
         h = 1e-9 * (1 + strength)
@@ -88,9 +92,9 @@ def call_modes(claim: Claim, starts: np.ndarray, shifts: np.ndarray) -> list[Sol
     shares = starts[:, None, :]
     for _ in range(_ASCENT_STEPS):
         modes = along(claim, shares, shifts)
-        means = claim.step * np.vstack([claim.model._derivatives(m.tilts)[0] for m in modes])
+        means = claim.step * np.vstack([claim.model.derivatives(m.tilts)[0] for m in modes])
         moved = special.softmax(claim.log_terms + means, axis=1)[:, None, :]
-        if np.abs(moved - shares).sum(axis=2).max() < 0.01:
+        if np.abs(moved - shares).sum(axis=2).max() < _SETTLED:
             break
         shares = moved
     return modes
@@ -136,11 +140,11 @@ def _newton(claim: Claim, sizes: np.ndarray) -> np.ndarray:
             break
         if fall < 1e-13 * (1 + abs(value)):
             break
-        for length in 0.5 ** np.arange(40):
+        for length in 0.5 ** np.arange(_HALVINGS):
             trial = _moved(claim, sizes, length * change)
             lower = _bound(claim, trial)
-            clear = _bound(claim, _moved(claim, sizes, 1.2 * length * change)) < math.inf
-            if clear and lower < value - 0.25 * length * fall:
+            clear = _bound(claim, _moved(claim, sizes, _CLEARANCE * length * change)) < math.inf
+            if clear and lower < value - _SUFFICIENT_FALL * length * fall:
                 break
         else:
             break
@@ -158,7 +162,7 @@ def _moved(claim: Claim, sizes: np.ndarray, change: np.ndarray | float) -> np.nd
 
 def _residual(claim: Claim, sizes: np.ndarray) -> float:
     """The mean absolute slope of `_bound`, which is zero at the minimum."""
-    path = claim.step * claim.model._derivatives(-_to_come(sizes))[0].cumsum(axis=0)
+    path = claim.step * claim.model.derivatives(-_to_come(sizes))[0].cumsum(axis=0)
     held, total = claim.held, sizes.sum()
     slope = np.log(sizes[:, held] / (1 + total)) - (claim.log_terms + path)[:, held]
     return float((sizes[:, held] * np.abs(slope)).sum() / total)
@@ -170,7 +174,7 @@ def _newton_step(claim: Claim, sizes: np.ndarray) -> tuple[np.ndarray, float]:
     In terms of the sums still to come, each date meets only its neighbours: the Hessian is banded.
     """
     held, total = claim.held, sizes.sum()
-    gradient, hessian = claim.model._derivatives(-_to_come(sizes))
+    gradient, hessian = claim.model.derivatives(-_to_come(sizes))
     sizes, blocks = sizes[:, held], claim.step * hessian[:, held[:, None], held]
     steps, width = sizes.shape
     slope = np.log(sizes / (1 + total)) - claim.log_terms[:, held]

@@ -16,36 +16,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarekit.core import Stream, checks
+from rarekit.core.arithmetic import symmetric_root
 from rarekit.fast.gamma import fill_gamma
 from rarekit.levy import kernels
-from rarekit.levy.model import MAX_ASSETS, Increments, Process
+from rarekit.levy.model import MAX_ASSETS, Increments, LevyProcess
 
+# Inversion takes a pass for each count, so for larger means NumPy's Poisson draws are faster.
 _LARGEST_INVERTED_MEAN = 20.0
 
 
-class _Clocked(Process):
+class _Clocked(LevyProcess):
     def __init__(
         self, skew: np.ndarray, cov: np.ndarray, diffusion: np.ndarray, requirement: str
     ) -> None:
         self.assets = len(skew)
         self._skew, self._cov, self._diffusion = skew, cov, diffusion
-        self._cov_root, self._diffusion_root = _root(cov), _root(diffusion)
+        self._cov_root, self._diffusion_root = symmetric_root(cov), symmetric_root(diffusion)
         self._set_drift(requirement)
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={_brief(value)}" for name, value in self._arguments().items())
+        shown = ", ".join(f"{name}={_brief(value)}" for name, value in self.arguments().items())
         return f"{type(self).__name__}({shown})"
 
     @abstractmethod
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """The constructor's arguments, as checked."""
 
     @abstractmethod
-    def _clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """K(q) and its first two derivatives."""
 
     @abstractmethod
-    def _clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
+    def draw_clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
         """Draws (steps, size) of the tilted clock, whose mean is speed * step, and a unit.
 
         The clock is the draws times the unit, which may be one number for each step.
@@ -54,20 +56,20 @@ class _Clocked(Process):
     def _q(self, theta: np.ndarray) -> np.ndarray:
         return ((self._skew + theta @ self._cov / 2) * theta).sum(axis=-1)
 
-    def _driftless(self, theta: np.ndarray) -> np.ndarray:
+    def driftless(self, theta: np.ndarray) -> np.ndarray:
         smooth = (theta @ self._diffusion * theta).sum(axis=-1) / 2
-        return smooth + self._clock_cumulant(self._q(theta))[0]
+        return smooth + self.clock_cumulant(self._q(theta))[0]
 
-    def _derivatives(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        _, speed, spread = self._clock_cumulant(self._q(theta))
+    def derivatives(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        _, speed, spread = self.clock_cumulant(self._q(theta))
         slope = self._skew + theta @ self._cov
         gradient = self.drift + theta @ self._diffusion + speed[:, None] * slope
         outer = (spread[:, None] * slope)[:, :, None] * slope[:, None, :]
         return gradient, self._diffusion + speed[:, None, None] * self._cov + outer
 
-    def _increments(self, tilts: np.ndarray, step: float) -> Increments:
+    def increments(self, tilts: np.ndarray, step: float) -> Increments:
         level = step * (self.drift + tilts @ self._diffusion)
-        speed = self._clock_cumulant(self._q(tilts))[1]
+        speed = self.clock_cumulant(self._q(tilts))[1]
         return partial(self._draw, level, self._skew + tilts @ self._cov, speed, step)
 
     def _draw(
@@ -83,7 +85,7 @@ class _Clocked(Process):
         if not self._skew.any() and not self._cov.any():
             out = _noise(stream, math.sqrt(step) * self._diffusion_root, shape)
             return np.add(out, level[:, :, None], out=out)
-        clock, unit = self._clock(stream, speed, step, size)
+        clock, unit = self.draw_clock(stream, speed, step, size)
         unit = unit * np.ones(len(level))
         if self.assets == 1:
             out, scale = stream.normal(shape), np.sqrt(unit * self._cov[0, 0])
@@ -110,7 +112,7 @@ class _TimeChanged(_Clocked):
         requirement = f"{self._REQUIREMENT}, but it is {largest:g} with clock_rate={clock_rate:g}"
         super().__init__(self.skew, self.cov, np.zeros_like(self.cov), requirement)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"clock_rate": self.clock_rate, "skew": self.skew, "cov": self.cov}
 
 
@@ -145,12 +147,12 @@ class VarianceGamma(_TimeChanged):
             )
         return cls(1 / nu, skew, cov)
 
-    def _clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rate = self.clock_rate
         speed = 1 / (1 - q / rate)
         return -rate * np.log1p(-q / rate), speed, speed * speed / rate
 
-    def _clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
+    def draw_clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
         draws = np.empty((len(speed), size))
         fill_gamma(stream.lanes, self.clock_rate * step, draws.reshape(-1))
         return draws, speed / self.clock_rate
@@ -184,12 +186,12 @@ class NormalInverseGaussian(_TimeChanged):
         gamma = math.sqrt((alpha - beta) * (alpha + beta))
         return cls(delta * gamma, beta * delta / gamma, delta / gamma)
 
-    def _clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         room = 1 - 2 * q / self.clock_rate
         root = np.sqrt(np.where(room > 0, room, np.nan))
         return 2 * q / (1 + root), 1 / root, 1 / (self.clock_rate * root * room)
 
-    def _clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
+    def draw_clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
         draws, tests = stream.normal((len(speed), size)), stream.uniform((len(speed), size))
         kernels.inverse_gaussian(draws, tests, speed * step, self.clock_rate * step * step)
         return draws, 1.0
@@ -232,15 +234,15 @@ class Merton(_Clocked):
         requirement = "jump_mean + jump_vol**2 / 2 overflows; jumps are in the log price"
         super().__init__(jumps * self.jump_mean, jumps * cov, diffusion, requirement)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         names = ["vol", "jump_rate", "jump_mean", "jump_vol", "correlation", "jump_correlation"]
         return {name: getattr(self, name) for name in names[: 4 if self.assets == 1 else 6]}
 
-    def _clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def clock_cumulant(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         speed = self.jump_rate * np.exp(q)
         return self.jump_rate * np.expm1(q), speed, speed
 
-    def _clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
+    def draw_clock(self, stream: Stream, speed: np.ndarray, step: float, size: int) -> Any:
         means, shape = speed * step, (len(speed), size)
         if means.max() > _LARGEST_INVERTED_MEAN:
             return stream.generator.poisson(means[:, None], shape).astype(float), 1.0
@@ -261,7 +263,7 @@ class Brownian(Merton):
     def __init__(self, vol: ArrayLike, correlation: ArrayLike = 0.0) -> None:
         super().__init__(vol, 0.0, 0.0, 0.0, correlation)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"vol": self.vol} | ({"correlation": self.correlation} if self.assets > 1 else {})
 
 
@@ -280,12 +282,6 @@ def _covariance(
 ) -> np.ndarray:
     vols = checks.array(vol_name, vol, (assets,), 0, 100)
     return checks.correlation(name, correlation, assets, definite=False) * np.outer(vols, vols)
-
-
-def _root(cov: np.ndarray) -> np.ndarray:
-    """The symmetric square root, which exists for singular matrices too and is unique."""
-    values, vectors = np.linalg.eigh(cov)
-    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 
 def _noise(stream: Stream, root: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarekit.core import Estimate, Options, checks, estimator
+from rarekit.core.estimate import restated, statistic_of
 from rarekit.core.options import Settings
 from rarekit.levy.contracts import Call, Claim, Put, claim_of
-from rarekit.levy.model import Process
+from rarekit.levy.model import LevyProcess
 from rarekit.levy.pricing import parity_gap, plus, price
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ MAX_OPTIONS = 2000
 
 @estimator
 def surface(
-    model: Process,
+    model: LevyProcess,
     strikes: ArrayLike,
     maturities: ArrayLike,
     *,
@@ -72,7 +73,8 @@ def surface(
         result = price(model, option, spot=spot, rate=rate, dividend=dividend, **own)
         vols = _volatilities(result, claim, call)
         if kind == ("put" if call else "call"):
-            result, call = _converted(result, abs(parity_gap(claim))), not call
+            converted = plus(statistic_of(result), abs(parity_gap(claim)))
+            result, call = restated(result, converted), not call
         terms = {"maturity": put.maturity, "strike": put.strike, "kind": "call" if call else "put"}
         ratio = result.diagnostics["variance_ratio"]
         rows.append({**terms, "price": result, **vols, "variance_ratio": ratio})
@@ -89,26 +91,10 @@ def _volatilities(result: Estimate, claim: Claim, call: bool) -> dict[str, Any]:
     from rarekit.black_scholes import implied_vol
 
     # The interval is taken relative to the price, which may be too small to store.
-    statistic = replace(result._statistic, log_scale=0.0, bounds=(0.0, math.inf))
+    statistic = statistic_of(result)
+    relative = replace(statistic, log_scale=0.0, bounds=(0.0, math.inf))
     with np.errstate(divide="ignore"):
-        logs = (
-            np.log([statistic.value, *statistic.ci()])
-            + result._statistic.log_scale
-            - claim.log_unit
-        )
+        logs = np.log([relative.value, *relative.ci()]) + statistic.log_scale - claim.log_unit
     vols = implied_vol(logs, math.exp(claim.log_forward), 1.0, claim.step, call=call)
-    return dict(
-        zip(("implied_vol", "vol_low", "vol_high"), vols if statistic.reached else [math.nan] * 3)
-    )
-
-
-def _converted(result: Estimate, amount: float) -> Estimate:
-    statistic = plus(result._statistic, amount)
-    return replace(
-        result,
-        value=statistic.value,
-        stderr=statistic.stderr,
-        log_value=statistic.log_value,
-        rel_error=statistic.rel_error,
-        _statistic=statistic,
-    )
+    names = "implied_vol", "vol_low", "vol_high"
+    return dict(zip(names, vols if statistic.reached else [math.nan] * 3))

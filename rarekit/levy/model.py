@@ -17,8 +17,11 @@ MAX_ASSETS = 250
 Increments = Callable[[Stream, int], np.ndarray]
 
 
-class Process(ABC):
-    """Log returns X, with the drift that makes each exp(X_i) a martingale."""
+class LevyProcess(ABC):
+    """Log returns X, with the drift that makes each exp(X_i) a martingale.
+
+    A subclass supplies `driftless`, `derivatives` and `increments`.
+    """
 
     assets: int
     drift: np.ndarray
@@ -34,38 +37,39 @@ class Process(ABC):
             raise ValueError(
                 f"theta must end in an axis of {self.assets} assets, not have shape {points.shape}"
             )
-        return self._cumulant(points)[()]
+        return self.cumulant_at(points)[()]
 
-    def _cumulant(self, theta: np.ndarray) -> np.ndarray:
+    def cumulant_at(self, theta: np.ndarray) -> np.ndarray:
+        """`cumulant` over a last axis of assets, unchecked, for the solvers' inner loops."""
         with np.errstate(all="ignore"):
-            value = self._driftless(theta) + theta @ self.drift
+            value = self.driftless(theta) + theta @ self.drift
         return np.where(np.isfinite(value), value, np.inf)
 
     def _set_drift(self, requirement: str) -> None:
         # Calls are tilted past 1, so 1 must lie strictly inside the domain.
         with np.errstate(all="ignore"):
-            beyond = self._driftless(np.eye(self.assets) * (1 + 1e-6))
+            beyond = self.driftless(np.eye(self.assets) * (1 + 1e-6))
         if not np.isfinite(beyond).all():
             which = f"asset {np.isfinite(beyond).argmin()}" if self.assets > 1 else "the asset"
             raise ValueError(
                 f"there is no martingale drift, since {which} has no finite mean: {requirement}"
             )
-        self.drift = -self._driftless(np.eye(self.assets))
+        self.drift = -self.driftless(np.eye(self.assets))
 
     @abstractmethod
-    def _driftless(self, theta: np.ndarray) -> np.ndarray:
+    def driftless(self, theta: np.ndarray) -> np.ndarray:
         """The cumulant before the drift, over the last axis; not finite outside the domain."""
 
     @abstractmethod
-    def _derivatives(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cumulant's gradient and Hessian at each row of theta."""
 
     @abstractmethod
-    def _increments(self, tilts: np.ndarray, step: float) -> Increments:
+    def increments(self, tilts: np.ndarray, step: float) -> Increments:
         """A sampler of consecutive steps of that length, one for each row of tilts."""
 
 
-class Model(Process):
+class Model(LevyProcess):
     """Your own Lévy process X, from its cumulant function and a tilted sampler.
 
     Leave the drift out of both: the one that makes exp(X) a martingale is added. The two are
@@ -118,11 +122,11 @@ class Model(Process):
             return math.inf
         return math.inf if isinstance(value, complex) else float(value)
 
-    def _driftless(self, theta: np.ndarray) -> np.ndarray:
+    def driftless(self, theta: np.ndarray) -> np.ndarray:
         values = [self._at(point) for point in theta.reshape(-1, self.assets)]
         return np.reshape(values, theta.shape[:-1])
 
-    def _derivatives(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gradients, hessians = zip(*map(self._differences, theta))
         return np.array(gradients), np.array(hessians)
 
@@ -130,16 +134,16 @@ class Model(Process):
         axes, h = np.eye(self.assets), 1e-4 * max(1.0, np.abs(theta).max())
         around = np.vstack([axes, -axes])
         # Near the edge of the domain the step must be small beside the distance to it.
-        while h > 1e-13 and np.isinf(self._cumulant(theta + 100 * h * around)).any():
+        while h > 1e-13 and np.isinf(self.cumulant_at(theta + 100 * h * around)).any():
             h /= 4
         with np.errstate(invalid="ignore"):
-            up, down = self._cumulant(theta + h * axes), self._cumulant(theta - h * axes)
+            up, down = self.cumulant_at(theta + h * axes), self.cumulant_at(theta - h * axes)
             pairs = h * (axes[:, None] + axes)
-            both = self._cumulant(theta + pairs) + self._cumulant(theta - pairs)
-            both += 2 * self._cumulant(theta) - (up + down) - (up + down)[:, None]
+            both = self.cumulant_at(theta + pairs) + self.cumulant_at(theta - pairs)
+            both += 2 * self.cumulant_at(theta) - (up + down) - (up + down)[:, None]
             return (up - down) / (2 * h), both / (2 * h * h)
 
-    def _increments(self, tilts: np.ndarray, step: float) -> Increments:
+    def increments(self, tilts: np.ndarray, step: float) -> Increments:
         return partial(self._draw, tilts, step)
 
     def _draw(self, tilts: np.ndarray, step: float, stream: Stream, size: int) -> np.ndarray:
@@ -158,7 +162,7 @@ class Model(Process):
         """Catch the mistakes that would otherwise give a wrong price with a small error bar."""
         sizes = 2.0 ** np.arange(-3, 10, 0.125)
         grid = np.concatenate([-sizes[::-1], [0.0], sizes])
-        values = self._cumulant(grid[:, None] * direction)
+        values = self.cumulant_at(grid[:, None] * direction)
         inside = np.flatnonzero(values < 1e100)
         grid, values = grid[inside], values[inside]
         slopes = np.diff(values) / np.diff(grid)

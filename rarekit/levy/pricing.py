@@ -10,11 +10,18 @@ from numpy.typing import ArrayLike
 from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
 from rarekit.levy import design
 from rarekit.levy.contracts import AsianPut, Claim, Option, claim_of
-from rarekit.levy.model import Process
-from rarekit.levy.sampler import Sampler
+from rarekit.levy.model import LevyProcess
+from rarekit.levy.sampler import PathSampler
 
 # Under parity the sampled side is held to this relative error, or its error bar would be a guess.
 _SIDE_RTOL = 0.1
+# An option worth less than this log share of the intrinsic value changes no digit of the sum.
+_LOG_ROUNDING = -40
+# A payoff is nearly constant when its squared mean is this share of its mean square, and weights
+# are modest when their log mean square is under the second number.
+_STEADY, _MODEST = 0.7, 2
+# Past this relative variance of the basket, a put's variance is lost in the parity formula.
+_WIDE_BASKET = 0.25
 _INFINITE_VARIANCE = (
     "This call's payoff has infinite variance, so plain sampling gives no reliable error bar. "
     'Use method="auto".'
@@ -23,7 +30,7 @@ _INFINITE_VARIANCE = (
 
 @estimator
 def price(
-    model: Process,
+    model: LevyProcess,
     option: Option,
     *,
     spot: ArrayLike = 1.0,
@@ -72,7 +79,7 @@ def price(
         if not isinstance(claim, Claim):
             return _exact(run, claim, model, option)
         if method == "crude":
-            sampler = design.esscher(None, claim) and Sampler.plain(claim)
+            sampler = design.esscher(None, claim) and PathSampler.plain(claim)
             if claim.call and claim.relative_variance() == math.inf:
                 run.warn(_INFINITE_VARIANCE)
         else:
@@ -82,8 +89,8 @@ def price(
         parity = sampler.claim.call != claim.call
         intrinsic = parity_gap(claim) if parity else 0.0
         if intrinsic > 0 and sampler.log_bound is not None:
-            lost_in_rounding = sampler.log_bound + claim.log_unit < math.log(intrinsic) - 40
-            if lost_in_rounding:
+            log_share = sampler.log_bound + claim.log_unit - math.log(intrinsic)
+            if log_share < _LOG_ROUNDING:
                 return _exact(run, intrinsic, model, option)
         tally = run.sample(
             sampler.draw,
@@ -106,7 +113,7 @@ def price(
 
 
 def tilt(
-    model: Process,
+    model: LevyProcess,
     option: Option,
     *,
     spot: ArrayLike = 1.0,
@@ -130,7 +137,7 @@ def tilt(
     return _shaped(sampler.main_tilts if sampler else np.zeros((1, model.assets)), option)
 
 
-def _exact(run: Run, value: float, model: Process, option: Option) -> Estimate:
+def _exact(run: Run, value: float, model: LevyProcess, option: Option) -> Estimate:
     none = _shaped(np.zeros((1, model.assets)), option)
     diagnostics = {"tilt": none, "variance_ratio": math.inf, "parity": False}
     return run.estimate(Statistic.exact(value), method="exact", diagnostics=diagnostics)
@@ -153,7 +160,7 @@ def _intrinsic(claim: Claim) -> float:
     return max(0.0, parity_gap(claim))
 
 
-def _price(tally: Tally, sampler: Sampler, intrinsic: float) -> Statistic:
+def _price(tally: Tally, sampler: PathSampler, intrinsic: float) -> Statistic:
     side = tally.mean()
     steady = len(sampler.claim.log_terms) == 1 or side.rel_error < 1e-12
     if steady and side.reached and tally.hits[0] == tally.count:
@@ -168,7 +175,7 @@ def plus(statistic: Statistic, amount: float) -> Statistic:
     return replace(total, spread=max(total.spread, 1e-14 * abs(amount)))
 
 
-def _targets(tally: Tally, sampler: Sampler, intrinsic: float, rtol: float) -> list[Statistic]:
+def _targets(tally: Tally, sampler: PathSampler, intrinsic: float, rtol: float) -> list[Statistic]:
     """Statistics whose relative errors must all fall to rtol."""
     side, loose = tally.mean(), max(rtol, _SIDE_RTOL)
     targets = [_price(tally, sampler, intrinsic), Statistic.of(1, side.rel_error * rtol / loose)]
@@ -180,7 +187,7 @@ def _targets(tally: Tally, sampler: Sampler, intrinsic: float, rtol: float) -> l
     return targets
 
 
-def _variance_ratio(run: Run, claim: Claim, sampler: Sampler, tally: Tally) -> float:
+def _variance_ratio(run: Run, claim: Claim, sampler: PathSampler, tally: Tally) -> float:
     """The variance of the claim's plain payoff over that of the weighted one."""
     side = tally.mean()
     if sampler.claim.call == claim.call and not sampler.tilts.any():
@@ -196,8 +203,10 @@ def _variance_ratio(run: Run, claim: Claim, sampler: Sampler, tally: Tally) -> f
         # the square is centred path by path. That puts their sample mean in place of 1, and
         # holds while the weights' mean square is modest.
         steady = math.exp(min(2 * side.log_value - log_square, 1))
-        modest = claim.log_growth(np.array([sampler.main_tilts, -sampler.main_tilts])).sum() < 2
-        weight = tally.extras["weight"] / tally.count if steady > 0.7 and modest else 1.0
+        modest = (
+            claim.log_growth(np.array([sampler.main_tilts, -sampler.main_tilts])).sum() < _MODEST
+        )
+        weight = tally.extras["weight"] / tally.count if steady > _STEADY and modest else 1.0
         log_plain = log_square + _log(1 - steady * (2 - weight))
     else:
         log_plain = _log_variance_by_parity(run, claim, side.value, log_square)
@@ -208,13 +217,13 @@ def _variance_ratio(run: Run, claim: Claim, sampler: Sampler, tally: Tally) -> f
 def _log_variance_by_parity(run: Run, claim: Claim, other: float, log_square: float) -> Any:
     """From the opposite payoff's moments: the two differ by A - 1, and never pay together."""
     spread, gap = claim.relative_variance(), abs(math.expm1(claim.log_forward))
-    if claim.call or spread < 0.25:
+    if claim.call or spread < _WIDE_BASKET:
         gap = gap if parity_gap(claim) > 0 else -gap
         rest = math.exp(log_square) + other * (other + 2 * gap)
         with np.errstate(over="ignore"):
             return _log(spread * np.exp(2 * claim.log_forward) - rest)
     # A put's variance would be a small difference of large terms, so it is sampled instead.
-    plain = Sampler.plain(claim)
+    plain = PathSampler.plain(claim)
     if (size := min(plain.block, run.remaining)) < 2:
         return math.nan
     run.spend(size)

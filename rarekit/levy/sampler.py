@@ -16,7 +16,7 @@ _STRETCH, _BLOCK = 2**15, 2**19
 
 
 @dataclass(frozen=True)
-class Sampler:
+class PathSampler:
     """Draws from `tilts[k]`, of shape (steps, assets), with probability `shares[k]`.
 
     No weighted payoff exceeds exp(log_bound), where that is known and nearly attained.
@@ -28,11 +28,13 @@ class Sampler:
     log_bound: float | None = None
 
     @classmethod
-    def single(cls, claim: Claim, tilts: np.ndarray, log_bound: float | None = None) -> "Sampler":
+    def single(
+        cls, claim: Claim, tilts: np.ndarray, log_bound: float | None = None
+    ) -> "PathSampler":
         return cls(claim, tilts[None], np.ones(1), log_bound)
 
     @classmethod
-    def plain(cls, claim: Claim) -> "Sampler":
+    def plain(cls, claim: Claim) -> "PathSampler":
         return cls.single(claim, np.zeros_like(claim.log_terms))
 
     @property
@@ -73,7 +75,7 @@ class Sampler:
         length = max(_STRETCH // (assets * self.block), 1)
         cuts = [slice(first, first + length) for first in range(0, steps, length)]
         model, step = self.claim.model, self.claim.step
-        return [[(cut, model._increments(tilt[cut], step)) for cut in cuts] for tilt in self.tilts]
+        return [[(cut, model.increments(tilt[cut], step)) for cut in cuts] for tilt in self.tilts]
 
     def _group(self, k: int, stream: Stream, size: int) -> tuple[np.ndarray, np.ndarray]:
         """For paths under tilt k: log A, and the sum of tilt . increment for every tilt."""

@@ -12,7 +12,7 @@ from rarekit.general.problem import Problem
 WIDTH = 256
 
 
-class Model(Problem):
+class BuiltInModel(Problem):
     """A Problem of standard normal inputs whose parameters are its constructor's arguments."""
 
     def __init__(self, dim: int) -> None:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from rarekit.core import checks
 from rarekit.fast import exp, kernel
-from rarekit.models.base import Model
+from rarekit.models.base import BuiltInModel
 
 MAX_ASSETS = 2000
 # There is a weight for each pair of assets, and each is an array as long as the sample.
@@ -16,7 +16,7 @@ MAX_ASSETS_FOR_SENSITIVITIES = 40
 _FEW_ASSETS = 16
 
 
-class Basket(Model):
+class Basket(BuiltInModel):
     """A basket of lognormal assets, as in section 3.4 of Agarwal et al. (2017).
 
     The score is the basket's value at maturity T, the sum of ``weights[i] S[i]``, where

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from rarekit.core import checks
 from rarekit.fast import kernel
 from rarekit.general.problem import MAX_DIM
-from rarekit.models.base import WIDTH, Model
+from rarekit.models.base import WIDTH, BuiltInModel
 
 
-class Firms(Model):
+class Firms(BuiltInModel):
     """Identical firms, each of which defaults if its value is at the barrier or below on a date.
 
     The score is the ``defaults``-th smallest, over firms, of the lowest value / ``barrier`` on

@@ -9,7 +9,7 @@ from rarekit.black_scholes import log_price
 from rarekit.core import checks
 from rarekit.fast import exp, kernel, ndtr
 from rarekit.fast.intrinsics import polynomial
-from rarekit.models.base import WIDTH, Model
+from rarekit.models.base import WIDTH, BuiltInModel
 
 MAX_STEPS = 100_000
 
@@ -19,7 +19,7 @@ _SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 _NO_RECORD = np.empty((0, 0, 0))
 
 
-class Hedging(Model):
+class Hedging(BuiltInModel):
     """A trader sells a call and delta-hedges it, unaware that volatility rises after a fall.
 
     The score is the final P&L: the premium, plus the hedge's gains, less the call's payoff. The

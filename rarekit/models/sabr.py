@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarekit.core import checks
+from rarekit.core.arithmetic import symmetric_root
 from rarekit.fast import exp, kernel
-from rarekit.models.base import Model
+from rarekit.models.base import BuiltInModel
 
 MAX_STEPS = 2000
 
 
-class FractionalSABR(Model):
+class FractionalSABR(BuiltInModel):
     """The fractional SABR model of section 3.3 of Agarwal et al. (2017). The score is S(T).
 
     At a zero rate, ``dS / S = sigma dZ`` and
@@ -66,30 +67,43 @@ class FractionalSABR(Model):
         self.steps = checks.integer("steps", steps, 1, MAX_STEPS)
         if not -1 < self.leverage < 1:
             raise ValueError(f"leverage must be strictly between -1 and 1, not {leverage!r}")
-        self._time = np.linspace(0, self.maturity, self.steps + 1)
-        self._log_median = math.log(self.vol) - self.vol_of_vol**2 / 2 * self._time ** (
-            2 * self.hurst
-        )
-        self._log_step = self._log_median[:-1] + math.log(self.maturity / self.steps) / 2
-        self._factor = self.vol_of_vol * fractional_factor(self._time, self.hurst, self.leverage)
+        self._volatility = Volatility(self, self.leverage)
         super().__init__(2 * self.steps)
 
     def paths(self, x: ArrayLike) -> dict[str, np.ndarray]:
         """``time`` (steps + 1), and ``price`` and ``vol`` (n, steps + 1) for each row of ``x``."""
         z = self._columns(x)
-        vol = np.exp(self._log_median + (self._factor @ z).T)
+        vol = np.exp(self._volatility.log_median + (self._volatility.factor @ z).T)
         deviation = vol[:, :-1] * math.sqrt(self.maturity / self.steps)
         growth = np.cumsum(deviation * (z[: self.steps].T - deviation / 2), axis=1)
         price = self.spot * np.exp(np.insert(growth, 0, 0.0, axis=1))
-        return {"time": self._time.copy(), "price": price, "vol": vol}
+        return {"time": self._volatility.time.copy(), "price": price, "vol": vol}
 
     def evaluate(self, z: np.ndarray) -> np.ndarray:
-        shock, variance = self._integrals(self._factor, z)
+        shock, variance = self._volatility.integrals(z)
         return self.spot * np.exp(shock - variance / 2)
 
-    def _integrals(self, factor: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """The sums of sigma dZ and of sigma^2 dt, where log sigma varies as ``factor @ z``."""
-        return _sums(self._log_step, factor[:-1] @ z, z)
+
+class Volatility:
+    """log sigma at each `time` is `log_median + factor @ z`.
+
+    The first `steps` inputs are the increments of a Brownian motion Z, which has correlation
+    `leverage` with the one behind the volatility.
+    """
+
+    def __init__(self, model: FractionalSABR, leverage: float) -> None:
+        self.time = time = np.linspace(0, model.maturity, model.steps + 1)
+        self.log_median = math.log(model.vol) - model.vol_of_vol**2 / 2 * time ** (2 * model.hurst)
+        self.factor = model.vol_of_vol * fractional_factor(time, model.hurst, leverage)
+        self._log_step = self.log_median[:-1] + math.log(model.maturity / model.steps) / 2
+
+    def deviations(self, z: np.ndarray) -> np.ndarray:
+        """(steps, n): sigma sqrt(dt) at the start of each step."""
+        return np.exp(self._log_step[:, None] + self.factor[:-1] @ z)
+
+    def integrals(self, z: np.ndarray) -> np.ndarray:
+        """The sums of sigma dZ and of sigma^2 dt."""
+        return _sums(self._log_step, self.factor[:-1] @ z, z)
 
 
 def fractional_factor(time: np.ndarray, hurst: float, leverage: float) -> np.ndarray:
@@ -99,9 +113,7 @@ def fractional_factor(time: np.ndarray, hurst: float, leverage: float) -> np.nda
     with_z = leverage * math.sqrt(constant) / power * (t**power - np.maximum(t - s, 0) ** power)
     explained = np.diff(with_z, axis=1) / np.sqrt(np.diff(time))
     own = (t ** (2 * hurst) + t.T ** (2 * hurst) - np.abs(t - t.T) ** (2 * hurst)) / 2
-    # The symmetric root exists where Cholesky's fails (hurst near 1), and is the same on any CPU.
-    values, vectors = np.linalg.eigh(own - explained @ explained.T)
-    rest = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    rest = symmetric_root(own - explained @ explained.T)  # Singular for hurst near 1.
     return np.insert(np.hstack([explained, rest]), 0, 0.0, axis=0)
 
 

@@ -21,7 +21,8 @@ from rarekit.core import (
     estimator,
     logsumexp,
 )
-from rarekit.models.sabr import FractionalSABR, fractional_factor
+from rarekit.models.sabr import FractionalSABR, Volatility
+from rarekit.strict_json import jsonable
 
 MAX_STRIKES = 100
 _METHOD = "conditional importance"
@@ -55,13 +56,7 @@ class Smile:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values."""
-        return {
-            "strikes": list(self.strikes),
-            "prices": [price.to_dict() for price in self.prices],
-            "vols": [vol.to_dict() for vol in self.vols],
-            "slope": self.slope and self.slope.to_dict(),
-            "moment": self.moment and self.moment.to_dict(),
-        }
+        return jsonable(vars(self))
 
 
 @estimator
@@ -116,18 +111,18 @@ class _Pricer:
 
     def __init__(self, model: FractionalSABR) -> None:
         self.model = model
-        self.factor = model.vol_of_vol * fractional_factor(model._time, model.hurst, leverage=1.0)
+        self.volatility = Volatility(model, leverage=1.0)
 
     def log_prices(self, z: np.ndarray, strikes: np.ndarray) -> np.ndarray:
         """(strikes, n)."""
-        forward, deviation = self._black(*self.model._integrals(self.factor, z))
+        forward, deviation = self._black(*self.volatility.integrals(z))
         column = strikes[:, None]
         return log_price(forward, column, 1.0, deviation, call=column > self.model.spot)
 
     def gradients(self, z: np.ndarray, strikes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(strikes, dim): the sum over paths of `weights` times the log price's gradient."""
         model, rho = self.model, self.model.leverage
-        step = np.exp(model._log_step[:, None] + self.factor[:-1] @ z)
+        step = self.volatility.deviations(z)
         shocks, squares = step * z[: model.steps], step * step
         forward, deviation = self._black(shocks.sum(axis=0), squares.sum(axis=0))
         sign = np.where(strikes > model.spot, 1.0, -1.0)[:, None]
@@ -136,7 +131,7 @@ class _Pricer:
         delta = weights * sign * np.exp(log_ratio + special.log_ndtr(sign * d))
         vega = weights * np.exp(log_ratio - d * d / 2) / math.sqrt(2 * math.pi)
         by_squares = vega * (1 - rho**2) / deviation - rho**2 * delta
-        total = (rho * delta @ shocks.T + by_squares @ squares.T) @ self.factor[:-1]
+        total = (rho * delta @ shocks.T + by_squares @ squares.T) @ self.volatility.factor[:-1]
         total[:, : model.steps] += rho * delta @ step.T
         return total
 

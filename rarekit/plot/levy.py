@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rarekit import levy
-from rarekit.levy.model import Process
+from rarekit.levy.model import LevyProcess
 from rarekit.plot.style import axes
 
 # More maturities than this would bury the figure under its legend.
@@ -43,7 +43,7 @@ def option_prices(table: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def tilt_path(
-    model: Process, option: levy.AsianPut, *, ax: Axes | None = None, **market: Any
+    model: LevyProcess, option: levy.AsianPut, *, ax: Axes | None = None, **market: Any
 ) -> Axes:
     """The tilt of each step of an Asian put, summed over assets. `market` is as for `price`."""
     if not isinstance(option, levy.AsianPut):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from rarekit.core import checks
 from rarekit.models import Basket, Firms, FractionalSABR, Smile
-from rarekit.models.base import Model
+from rarekit.models.base import BuiltInModel
 from rarekit.plot.style import axes, colour
 
 _LABELS = {
@@ -22,14 +22,18 @@ _LINES, _MOST_NUMBERS = 12, 2_000_000
 
 
 def paths(
-    model: Model, scenarios: ArrayLike, quantity: str | None = None, *, ax: Axes | None = None
+    model: BuiltInModel,
+    scenarios: ArrayLike,
+    quantity: str | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw scenarios against the range that nine in ten ordinary outcomes stay in.
 
     `quantity` is a key of ``model.paths``: by default the defaults for `Firms`, otherwise the
     price. The price of `Firms` is the median firm's; a `Basket` shows each asset's return.
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, BuiltInModel):
         raise TypeError(f"model must be one of rk.models, not {model!r}")
     most = max(_MOST_NUMBERS // model.dim, 20)
     stressed = model.paths(checks.array("scenarios", np.atleast_2d(scenarios)[:most]))
@@ -42,11 +46,8 @@ def paths(
     if rare.ndim == 3 and isinstance(model, Basket):
         return _returns(ax, rare, usual)
     if rare.ndim == 3:
-        rare, usual, label = (
-            np.median(rare, axis=1),
-            np.median(usual, axis=1),
-            "median firm's value",
-        )
+        rare, usual = np.median(rare, axis=1), np.median(usual, axis=1)
+        label = "median firm's value"
     time, shade = time[: rare.shape[1]], colour("splitting")
     low, high = np.quantile(usual, [0.05, 0.95], axis=0)
     ax.fill_between(time, low, high, color=colour("crude"), alpha=0.3, lw=0, label="ordinary, 90%")

@@ -146,9 +146,8 @@ class Rung(Generic[S]):
     def started(self, run: Run, share: float) -> "Rung[S]":
         """The rung with a first sample, just large enough to judge its aim."""
         size = max(min(self.sampler.enough(), _LARGEST_START, int(run.remaining * share)), 1)
-        draw, block = partial(_draw, self.sampler, self.loss.ties), self.sampler.block
-        tally = run.sample(draw, block=block, statistics=lambda _: [], minimum=size, limit=size)
-        return replace(self, tally=tally)
+        draw = partial(_draw, self.sampler, self.loss.ties)
+        return replace(self, tally=run.pilot(draw, size, self.sampler.block))
 
     def below_var(self, probability: float) -> float:
         """A loss that is almost surely no larger than the VaR at that tail probability."""

@@ -73,46 +73,46 @@ class CallValue:
 
     def pdf(self, x: ArrayLike) -> Any:
         log_x = np.log(np.clip(x, 1e-320, 1e290))
-        z, slope = self._score(log_x)
+        z, slope = self.normal_score(log_x)
         return np.greater(x, 0) * slope * np.exp(-z * z / 2 - log_x) / math.sqrt(2 * math.pi)
 
     def ppf(self, q: ArrayLike) -> Any:
-        return np.exp(self._log_value(special.ndtri(q)))
+        return np.exp(self.log_value_at(special.ndtri(q)))
 
     def isf(self, q: ArrayLike) -> Any:
-        return np.exp(self._log_value(-special.ndtri(q)))
+        return np.exp(self.log_value_at(-special.ndtri(q)))
 
     def asymptotic_logcdf(self, x: ArrayLike | None = None, *, log_x: Any = None) -> Any:
         """log P[value <= x] as x -> 0: Lemma 5.6 of Genin (2018), with its constant corrected."""
         depth = -log_level("x", x, log_x)
         if depth.min() <= 0:
             raise ValueError(f"the formula needs x < 1, not {np.exp(-depth.min()):g}")
-        c, d = self._constants()
+        c, d = self.lemma_constants()
         power = np.log(depth) - depth + c * np.sqrt(2 * depth) - d - c * c / 2
         return (self.index * power - np.log(4 * math.pi * self.index * depth) / 2)[()]
 
-    def _constants(self) -> tuple[float, float]:
+    def lemma_constants(self) -> tuple[float, float]:
         """The c and d of Lemma 5.6."""
         s = self._vol_after
         return s / 2 - self._moneyness / s, self._log_notional + math.log(
             s / math.sqrt(8 * math.pi)
         )
 
-    def _log_value(self, z: np.ndarray) -> np.ndarray:
+    def log_value_at(self, z: np.ndarray) -> np.ndarray:
         """The logarithm of the value when the stock's normal is z."""
         moneyness = np.clip(self._moneyness + self._vol_before * np.nan_to_num(z), -700, 700)
         logs = black_scholes.log_price(np.exp(moneyness), 1.0, 1.0, self._vol_after, call=True)
         return np.where(np.isfinite(z), self._log_notional + logs, z)
 
-    def _score(self, log_x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inverse of `_log_value`, and its derivative."""
+    def normal_score(self, log_x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of `log_value_at`, and its derivative."""
         inside = np.clip(log_x, self._inverse.x[0], self._inverse.x[-1])
         return self._inverse(inside), self._inverse(inside, 1)
 
     def _score_of(self, x: ArrayLike) -> np.ndarray:
         with np.errstate(divide="ignore"):
             log_x = np.log(np.maximum(x, 0.0))
-        return np.where(np.isinf(log_x), log_x, self._score(log_x)[0])
+        return np.where(np.isinf(log_x), log_x, self.normal_score(log_x)[0])
 
     @cached_property
     def _inverse(self) -> CubicHermiteSpline:
@@ -120,6 +120,6 @@ class CallValue:
         ends = np.arcsinh([-min(2000, 700 / s), 700 / s])
         moneyness = s * np.sinh(np.linspace(ends[0], ends[1], 4000))
         z = (moneyness - self._moneyness) / self._vol_before
-        logs = self._log_value(z)
+        logs = self.log_value_at(z)
         log_stock_part = self._log_notional + moneyness + special.log_ndtr(moneyness / s + s / 2)
         return CubicHermiteSpline(logs, z, np.exp(logs - log_stock_part) / self._vol_before)

@@ -11,6 +11,8 @@ from rarekit.core.run import warn_user
 
 # Formulas warn when the terms they neglect are estimated at more than this factor.
 LOG_POOR = math.log(5)
+# Terms this skewed to the left have rare shortfalls, of which this many may be unseen.
+_LEFT_SKEW, _UNSEEN = -0.3, 1.5
 
 
 def warn_of_formula(reason: str | None) -> None:
@@ -42,8 +44,8 @@ def one_log_level(name: str, value: Any, log_value: Any) -> float:
 def probability(tally: Tally) -> Statistic:
     """The mean of the first column, as a probability."""
     statistic = tally.mean()
-    if statistic.reached and (statistic.rel_error * tally.count < 1 or statistic.skew < -0.3):
+    if statistic.reached and (statistic.rel_error * tally.count < 1 or statistic.skew < _LEFT_SKEW):
         # Nearly equal terms can hide rare shortfalls, so allow for one or two more than were seen.
-        spread = float(np.hypot(statistic.spread, 1.5 * statistic.centre / tally.count))
+        spread = float(np.hypot(statistic.spread, _UNSEEN * statistic.centre / tally.count))
         statistic = replace(statistic, spread=spread, skew=0.0, doubt=None)
     return statistic.within(0.0, 1.0)

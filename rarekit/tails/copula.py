@@ -20,6 +20,10 @@ _MOST_RISKS = 500
 _DEEPEST_SCORE = 1500.0
 # When the local and Mills forms are this close, the inactive risks have stopped mattering.
 _AGREEMENT = 0.15
+# A risk within this many standard deviations of changing the active set is on its edge.
+_EDGE = 0.1
+# A probability over a tenth is not in the tail.
+_LOG_COMMON = -2.3
 
 _Doubted = tuple[np.ndarray, str | None]
 
@@ -240,7 +244,7 @@ class GaussianCopula:
         if all(isinstance(one, WeibullMargin) for one in active):
             return laws.weibull_sum(np.array([one.log_scale for one in active]), -logs), doubt
         if all(isinstance(one, CallMargin) for one in active):
-            c, d = np.array([one.law._constants() for one in active]).T
+            c, d = np.array([one.law.lemma_constants() for one in active]).T
             return laws.call_sum(c, d, -logs), doubt
         raise ValueError("form='proposition' needs margins that are all Weibull or all CallValue")
 
@@ -254,7 +258,7 @@ def _sample(run: Run, sampler: OrthantSampler | SumSampler, method: str, **facts
 def _edge(laws: PowerLaws, depth: np.ndarray, needed: str) -> str | None:
     if depth.min() <= 0:
         raise ValueError(f"this form needs {needed}; change the units, or use the default form")
-    if laws.nearness(float(depth.min())) < 0.1:
+    if laws.nearness(float(depth.min())) < _EDGE:
         return f"a risk is on the edge of the active set {laws.active.tolist()}"
     return None
 
@@ -265,5 +269,7 @@ def _disagreement(value: np.ndarray, sharper: np.ndarray) -> str | None:
 
 
 def _checked(values: np.ndarray, doubt: str | None) -> np.ndarray:
-    warn_of_formula(doubt or ("the level is not in the tail" if values.max() > -2.3 else None))
+    warn_of_formula(
+        doubt or ("the level is not in the tail" if values.max() > _LOG_COMMON else None)
+    )
     return values

@@ -16,6 +16,10 @@ from rarekit.tails.orthant import hazard
 # Maps logarithms of levels to normal thresholds f, and to -df / d(log level).
 Thresholds = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
+_FACES_KEPT = 16
+# The local form iterates until no share would move the log probability by more than this.
+_SETTLED, _MOST_STEPS = 1e-3, 200
+
 
 class Face:
     """An active set I, with the inverse b of its own block and the regression of the rest on it."""
@@ -91,7 +95,7 @@ class Mills:
             binding, slack = face.margins(f)
             fits = np.asarray((binding > 0).all(axis=0) & (slack >= 0).all(axis=0))
             if solved:
-                self._recent = (*self._recent[-15:], face)
+                self._recent = (*self._recent, face)[-_FACES_KEPT:]
                 fits[0] = True  # On a tie, rounding may disagree with the solver.
             if fits.any():
                 yield face, left[fits]
@@ -153,14 +157,14 @@ def local_form(
     log_w = np.full((size, len(log_z)), -math.log(size))
     damping, last = np.ones(log_w.shape), np.zeros(log_w.shape)
     doubt: str | None = "its iteration did not settle"
-    for _ in range(2 if rough else 200):
+    for _ in range(2 if rough else _MOST_STEPS):
         f, slopes = thresholds(log_w + log_z)
         log_q, gradient = mills(f)
         p = np.maximum(gradient * slopes, 1e-9)
         value = log_q + log_simplex(p) - (p * log_w).sum(axis=0)
         step = np.log(p / p.sum(axis=0)) - log_w
         # An error in log w_i moves the answer by about p_i times as much.
-        if (np.maximum(p, np.exp(log_w)) * np.abs(step)).max() < 1e-3:
+        if (np.maximum(p, np.exp(log_w)) * np.abs(step)).max() < _SETTLED:
             doubt = None
             break
         # A secant rule: shorten the step after an overshoot, lengthen it after slow progress.

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import integrate, special
 
 from rarekit.core import Stream, checks
-from rarekit.tails.mixing import Mixing, Sampler
+from rarekit.tails.mixing import Mixing, VarianceDraw
 
 # Densities are tabulated in log t, down to exp(-_DEPTH) of their peak.
 _DEPTH, _NODES, _LOWEST = 45.0, 2001, -690.0
 _SCORES = np.linspace(-8.6, 8.6, 2049)
 _STEP = _SCORES[1] - _SCORES[0]
+# If the tilt puts less than this mass near the variance needed, a bump this wide in log t is added.
+_THIN, _BUMP_WIDTH = 0.3, 0.4
 
 
 class CustomMixing(Mixing):
@@ -95,23 +97,23 @@ class CustomMixing(Mixing):
             low, high = nodes[max(kept[0] - 1, 0)], nodes[min(kept[-1] + 1, _NODES - 1)]
         return nodes, logs
 
-    def _log_rho0(self, t: np.ndarray) -> np.ndarray:
+    def log_rho0(self, t: np.ndarray) -> np.ndarray:
         logs = self._logpdf(t.ravel()).reshape(t.shape)
         return logs + self.decay * t - self.sqrt_growth * np.sqrt(t)
 
-    def _cumulants(self, tilt: float) -> tuple[float, float, float]:
+    def cumulants_at(self, tilt: float) -> tuple[float, float, float]:
         nodes, logs = self._table(tilt)
         masses, t = np.exp(logs - logs.max()), np.exp(nodes)
         mean = np.average(t, weights=masses)
         log_mgf = logs.max() + math.log(masses.sum() * (nodes[1] - nodes[0]))
         return float(log_mgf), float(mean), float(np.average((t - mean) ** 2, weights=masses))
 
-    def _sampler(self, tilt: float, needed: float) -> Sampler:
+    def sampler(self, tilt: float, needed: float) -> VarianceDraw:
         nodes, logs = self._table(tilt)
         masses = special.softmax(logs)
         # If rho0 falls fast, a tilt only thickens the tail and leaves the bulk where it was.
-        if needed > 0 and masses[nodes > math.log(needed / 2)].sum() < 0.3:
-            masses += special.softmax(-0.5 * ((nodes - math.log(needed)) / 0.4) ** 2)
+        if needed > 0 and masses[nodes > math.log(needed / 2)].sum() < _THIN:
+            masses += special.softmax(-0.5 * ((nodes - math.log(needed)) / _BUMP_WIDTH) ** 2)
         cells = masses[1:] + masses[:-1] + 1e-300
         cells /= cells.sum()
         below = np.append(1e-300, np.cumsum(cells))

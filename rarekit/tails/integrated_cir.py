@@ -9,7 +9,7 @@ from scipy.optimize import elementwise
 from rarekit.core import Stream, checks
 from rarekit.fast import fill_exponential, fill_normal, kernel
 from rarekit.fast.gamma import fill_gamma
-from rarekit.tails.mixing import Mixing, Sampler
+from rarekit.tails.mixing import Mixing, VarianceDraw
 
 _MOST_REVERSIONS = 1000
 _FEWEST_DRAWN = 10
@@ -70,14 +70,14 @@ class IntegratedCIR(Mixing):
         rest = vol2 * (turns - 1) / (2 * omega**2) + vol2 * self.horizon / (2 * q) - 1 / self.decay
         return float(self._nu * power + self._residues[0] * rest)
 
-    def _log_rho0(self, t: np.ndarray) -> np.ndarray:
+    def log_rho0(self, t: np.ndarray) -> np.ndarray:
         nu, residue = self._nu, self._residues[0]
         if residue == 0:
             return self._log_c0 - math.lgamma(nu) + (nu - 1) * np.log(t)
         constant = self._log_c0 + (0.25 - nu / 2) * math.log(residue) - math.log(4 * math.pi) / 2
         return constant + (nu / 2 - 0.75) * np.log(t)
 
-    def _tail_form_error(self, t: float) -> float:
+    def tail_form_error(self, t: float) -> float:
         # The form drops the second term of a Bessel function, and the shift by the other poles.
         gaps = self._poles[1:] - self.decay
         shift = float(np.sum(self._nu / gaps + self._residues[1:] / gaps**2))
@@ -87,7 +87,7 @@ class IntegratedCIR(Mixing):
         bessel = (4 * (self._nu - 1) ** 2 + 1) / (8 * argument)
         return bessel + shift * abs(self._nu / 2 - 0.75 + argument / 2) / t
 
-    def _cumulants(self, tilt: float) -> tuple[float, float, float]:
+    def cumulants_at(self, tilt: float) -> tuple[float, float, float]:
         nu, residues = self._nu, self._residues
         plain, scales = 1 / self._poles, 1 / (self._poles - tilt)
         curved = nu * (np.log1p(tilt * scales) - tilt * plain)
@@ -100,8 +100,8 @@ class IntegratedCIR(Mixing):
             float(variances.sum()),
         )
 
-    def _sampler(self, tilt: float, needed: float) -> Sampler:
-        log_mgf, mean, variance = self._cumulants(tilt)
+    def sampler(self, tilt: float, needed: float) -> VarianceDraw:
+        log_mgf, mean, variance = self.cumulants_at(tilt)
         nu, scales = self._nu, 1 / (self._poles - tilt)
         counts = self._residues * scales
         # Entry k of each is a cumulant of the terms after the first k + 1.

@@ -85,10 +85,10 @@ class CallMargin(Margin):
         return np.exp(self.log_excess(z))
 
     def log_excess(self, z: np.ndarray) -> np.ndarray:
-        return self.law._log_value(z)
+        return self.law.log_value_at(z)
 
     def score(self, log_excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.law._score(log_excess)
+        return self.law.normal_score(log_excess)
 
 
 def margin(law: Any, name: str) -> Margin:

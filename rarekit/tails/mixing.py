@@ -13,7 +13,7 @@ from rarekit.core import Run, Stream, checks
 from rarekit.fast.gamma import fill_gamma
 
 # Draws `size` variances from a proposal, with the logarithms of their likelihood ratios.
-Sampler = Callable[[Stream, int], tuple[np.ndarray, np.ndarray]]
+VarianceDraw = Callable[[Stream, int], tuple[np.ndarray, np.ndarray]]
 
 MOST_DRAWS = 200_000_000
 
@@ -21,7 +21,8 @@ MOST_DRAWS = 200_000_000
 class Mixing(ABC):
     """A law on (0, inf) whose density ends like exp(-decay t + sqrt_growth sqrt(t)) rho0(t).
 
-    rho0 varies regularly, that is, like a power of t.
+    rho0 varies regularly, that is, like a power of t. A subclass supplies `log_rho0`,
+    `cumulants_at` and `sampler`.
     """
 
     decay: float
@@ -30,35 +31,37 @@ class Mixing(ABC):
     def asymptotic_logpdf(self, t: ArrayLike) -> Any:
         """The logarithm of the tail form of the density."""
         t = checks.array("t", t, low=np.finfo(float).tiny)
-        return (self._log_rho0(t) - self.decay * t + self.sqrt_growth * np.sqrt(t))[()]
+        return (self.log_rho0(t) - self.decay * t + self.sqrt_growth * np.sqrt(t))[()]
 
     def cumulants(self, tilt: float = 0.0) -> tuple[float, float, float]:
         """log E[exp(tilt T)], then the mean and the variance of T under that tilt."""
-        return self._cumulants(self._checked(tilt))
+        return self.cumulants_at(self._checked(tilt))
 
     def sample(self, size: int, *, tilt: float = 0.0, rng: Any = None) -> np.ndarray:
         """Draws of T from its law tilted by exp(tilt T)."""
         size, tilt = checks.integer("size", size, high=MOST_DRAWS), self._checked(tilt)
         with Run(rng=rng) as run:
-            return self._sampler(tilt, 0.0)(run.stream(), size)[0]
+            return self.sampler(tilt, 0.0)(run.stream(), size)[0]
 
     def _checked(self, tilt: float) -> float:
         if checks.number("tilt", tilt) >= self.decay:
             raise ValueError(f"tilt must be below the decay rate {self.decay:g}, not {tilt}")
         return float(tilt)
 
-    def _tail_form_error(self, t: float) -> float:
+    def tail_form_error(self, t: float) -> float:
         """Roughly how far the logarithm of the tail form is from that of the density."""
         return 0.0
 
     @abstractmethod
-    def _log_rho0(self, t: np.ndarray) -> np.ndarray: ...
+    def log_rho0(self, t: np.ndarray) -> np.ndarray:
+        """The logarithm of the regularly varying factor of the density's tail."""
 
     @abstractmethod
-    def _cumulants(self, tilt: float) -> tuple[float, float, float]: ...
+    def cumulants_at(self, tilt: float) -> tuple[float, float, float]:
+        """`cumulants` for a tilt known to be below `decay`, for the solvers' inner loops."""
 
     @abstractmethod
-    def _sampler(self, tilt: float, needed: float) -> Sampler:
+    def sampler(self, tilt: float, needed: float) -> VarianceDraw:
         """The tilted law. `needed` is the variance that the event most likely has, or zero."""
 
 
@@ -80,16 +83,16 @@ class Gamma(Mixing):
     def __repr__(self) -> str:
         return f"Gamma(shape={self.shape:g}, rate={self.rate:g})"
 
-    def _log_rho0(self, t: np.ndarray) -> np.ndarray:
+    def log_rho0(self, t: np.ndarray) -> np.ndarray:
         constant = self.shape * math.log(self.rate) - math.lgamma(self.shape)
         return constant + (self.shape - 1) * np.log(t)
 
-    def _cumulants(self, tilt: float) -> tuple[float, float, float]:
+    def cumulants_at(self, tilt: float) -> tuple[float, float, float]:
         scale = 1 / (self.rate - tilt)
         return self.shape * math.log1p(tilt * scale), self.shape * scale, self.shape * scale**2
 
-    def _sampler(self, tilt: float, needed: float) -> Sampler:
-        return partial(_draw_gamma, self.shape, self.rate, tilt, self._cumulants(tilt)[0])
+    def sampler(self, tilt: float, needed: float) -> VarianceDraw:
+        return partial(_draw_gamma, self.shape, self.rate, tilt, self.cumulants_at(tilt)[0])
 
 
 def _draw_gamma(

@@ -20,6 +20,8 @@ from rarekit.tails.mixture_tilts import Parameters, chernoff_tilt, thesis_tilt
 
 _MOST_ASSETS = 1000
 _MOST_LEVELS = 10_000
+# Before a ratio's error is believed, the probability under it must be known this well.
+_RATIO_RTOL = 0.05
 _METHODS = ("auto", "chernoff", "thesis", "crude")
 
 
@@ -142,7 +144,7 @@ class LogNormalMixture:
         """Plain draws of the log values Y, of shape (size, n)."""
         size = checks.integer("size", size, high=MOST_DRAWS // len(self.cov))
         with Run(rng=rng) as run:
-            t = self.mixing._sampler(0.0, 0.0)(run.stream(), size)[0][:, None]
+            t = self.mixing.sampler(0.0, 0.0)(run.stream(), size)[0][:, None]
             normals = run.stream().normal((size, len(self.cov)))
             return (
                 self.shift + t * self.drift + np.sqrt(t) * normals @ np.linalg.cholesky(self.cov).T
@@ -194,7 +196,7 @@ class LogNormalMixture:
             sampler, draw, name = self._plan(level, method, with_values=True)
             # A ratio can look precise while a few weights carry both of its sums.
             tally = run.sample(
-                draw, block=sampler.block, statistics=_hits, rtol=max(run.rtol, 0.05)
+                draw, block=sampler.block, statistics=_hits, rtol=max(run.rtol, _RATIO_RTOL)
             )
             tally = run.sample(draw, block=sampler.block, statistics=values, start=tally)
             facts = (

@@ -56,7 +56,7 @@ class Asymptotics:
     def doubt(self, depth: float) -> str | None:
         """Why the formulas are poor at this depth, judged by the largest terms they neglect."""
         t = self.t_bar * depth
-        if self._law._tail_form_error(t) > LOG_POOR:
+        if self._law.tail_form_error(t) > LOG_POOR:
             return (
                 "the mixing law is still far from its tail form (for IntegratedCIR, "
                 "2 * reversion * mean / vol**2 is large or start is tiny)"
@@ -82,7 +82,7 @@ class Asymptotics:
     def _log_slow_part(self, depth: np.ndarray) -> np.ndarray:
         t = self.t_bar * depth
         power = (1 - len(self.active)) / 2 * np.log(depth)
-        mixing = self._law._log_rho0(t) + self._law.sqrt_growth * np.sqrt(t)
+        mixing = self._law.log_rho0(t) + self._law.sqrt_growth * np.sqrt(t)
         return self._log_constant + power + mixing
 
     def _offsets(self) -> np.ndarray:
@@ -106,7 +106,7 @@ class Asymptotics:
         if fall <= 0:
             return math.inf
         here, moved = self._log_slow_part(np.array([depth, fall]))
-        index = np.diff(self._law._log_rho0(self.t_bar * depth * np.exp([0.0, 0.01])))[0] / 0.01
+        index = np.diff(self._law.log_rho0(self.t_bar * depth * np.exp([0.0, 0.01])))[0] / 0.01
         return float(abs(moved - here) + index**2 * self.t_bar / (2 * self._total * depth))
 
     def _rivals(self, depth: float) -> np.ndarray:

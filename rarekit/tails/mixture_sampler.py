@@ -54,7 +54,7 @@ class MixtureSampler:
         self._push = self._loadings.T @ u
         self._trend = model.drift + self._loadings @ self._push
         self._tables = self._proposal.tables()
-        self._variances = model.law._sampler(self.variance_tilt, needed)
+        self._variances = model.law.sampler(self.variance_tilt, needed)
 
     def conditional(self, log_x: float, with_values: bool, stream: Stream, size: int) -> Tally:
         """P[X <= x] given all but the common normal, then E[exp(Y_i) / x; X <= x] likewise."""
@@ -153,7 +153,7 @@ class ValueLoss(Loss[ValueSampler]):
 def _likeliest_variance(model: Parameters, u: np.ndarray, log_x: float) -> float:
     """The T whose tilted mean path ends at x: the tilted mean of T, if the tilt can reach it."""
     if model.variance_tilt(u) <= 0:
-        return model.law._cumulants(model.variance_tilt(u))[1]
+        return model.law.cumulants_at(model.variance_tilt(u))[1]
     fall = -u @ (model.shift - log_x) - special.xlogy(-u, u / u.sum()).sum()
     return max(float(fall / (u @ (model.cov @ u + model.drift))), 0.0)
 

@@ -30,7 +30,7 @@ class Parameters:
 
     def mean_logs(self) -> np.ndarray:
         """The mean of Y."""
-        return self.shift + self.law._cumulants(0.0)[1] * self.drift
+        return self.shift + self.law.cumulants_at(0.0)[1] * self.drift
 
     def log_centre(self) -> float:
         """The logarithm of the portfolio's value at the mean of Y."""
@@ -79,7 +79,7 @@ def _minimise(
         root = math.sqrt(trend**2 + 2 * decay * variance)
         largest = (root + trend) / variance if trend > 0 else 2 * decay / (root - trend)
         total = largest * fraction
-        log_mgf, mean, _ = model.law._cumulants(total * (total * variance / 2 - trend))
+        log_mgf, mean, _ = model.law.cumulants_at(total * (total * variance / 2 - trend))
         log_gaps = np.log(w + 1e-300) - model.shift
         value, by_bound, by_total = goal(log_mgf + total * (w @ log_gaps), total)
         by_a = by_bound * (mean * (total * exposure - drift) + log_gaps) + by_total
@@ -126,7 +126,7 @@ def thesis_tilt(model: Parameters, tail: Asymptotics, log_x: float) -> np.ndarra
         tilt, left = drift @ u + u @ cov @ u / 2, a - u
         if tilt >= model.law.decay or left.min() <= 0:
             return math.inf, np.ones(len(a)), np.eye(len(a))
-        log_mgf, mean, variance = model.law._cumulants(tilt)
+        log_mgf, mean, variance = model.law.cumulants_at(tilt)
         slope, total = drift + cov @ u, left.sum()
         value = log_mgf + gaps @ u + log_beta(left) - math.log(total)
         gradient = mean * slope + gaps - special.digamma(left) + special.digamma(total + 1)

@@ -15,7 +15,12 @@ from scipy import optimize
 from rarekit.fast import exp, kernel
 
 _NODES = 64
-_LOG_STRENGTHS = (-12.0, 24.0)
+# The strength of the tilt is bracketed in steps of its logarithm, within this range.
+_LOG_STRENGTHS, _LOG_STEP = (-12.0, 24.0), 1.5
+# Nodes zoom in on where the log density is within this of its peak, until that fills this share.
+_LOG_RANGE, _FILLED = 20, 0.6
+# Sweeps over the factors end when the means and variances have moved by less than this.
+_MOST_SWEEPS, _SETTLED = 40, 1e-4
 
 
 def fit_tilted_normal(
@@ -43,7 +48,7 @@ def fit_tilted_normal(
             seen[log_strength] = math.log(total + 1e-300)
         return seen[log_strength]
 
-    here, step = 0.0, math.copysign(1.5, log_mean_sum(0.0))
+    here, step = 0.0, math.copysign(_LOG_STEP, log_mean_sum(0.0))
     while _LOG_STRENGTHS[0] < here < _LOG_STRENGTHS[1]:
         if log_mean_sum(here + step) * step <= 0:
             optimize.brentq(log_mean_sum, here, here + step, xtol=3e-3)
@@ -74,9 +79,9 @@ def _moments(
             peak = max(peak, logs[k])
         first, final = _NODES, 0
         for k in range(_NODES):
-            if logs[k] >= peak - 20:
+            if logs[k] >= peak - _LOG_RANGE:
                 first, final = min(first, k), k
-        if final - first > 0.6 * _NODES:
+        if final - first > _FILLED * _NODES:
             break
         low, high = start + (first - 1) * step, start + (final + 1) * step
     mass = linear = square = image = 0.0
@@ -103,7 +108,7 @@ def _propagate(
     size = len(values)
     column = np.empty(size)
     total = 0.0
-    for _ in range(40):
+    for _ in range(_MOST_SWEEPS):
         total = moved = 0.0
         for i in range(size):
             mean, variance = 0.0, cov[i, i]
@@ -125,6 +130,6 @@ def _propagate(
                     row[k] -= factor * column[k]
             total += image
             moved += (new_mean - mean) ** 2 / variance + (change * variance) ** 2
-        if moved < 1e-4:
+        if moved < _SETTLED:
             break
     return total

@@ -8,7 +8,7 @@ from rarekit import levy
 from rarekit.core import Stream
 from rarekit.levy import dual
 from rarekit.levy.contracts import claim_of
-from rarekit.levy.sampler import Sampler
+from rarekit.levy.sampler import PathSampler
 
 
 @pytest.mark.parametrize("strike", [0.3, 0.9, 2.0])
@@ -50,7 +50,7 @@ def test_basket_tilts_are_stationary_and_inside_the_domain(family, maturity, ass
 def test_no_weighted_payoff_exceeds_the_bound_and_some_come_close(option):
     claim = claim_of(levy.VarianceGamma(1, -0.2, 0.04), option, 1, 0, 0)
     solution = dual.solve(claim)
-    largest = Sampler.single(claim, solution.tilts).draw(Stream(1), 8192).log_scale[0]
+    largest = PathSampler.single(claim, solution.tilts).draw(Stream(1), 8192).log_scale[0]
     assert solution.log_bound - 0.05 < largest <= solution.log_bound + 1e-12
 
 

@@ -27,7 +27,7 @@ COV = [[0.09, 0.03], [0.03, 0.02]]
 @pytest.mark.parametrize("step", [0.005, 0.5])
 def test_tilted_draws_have_the_law_that_the_cumulant_implies(model, step):
     tilts = np.array([[0.0, 0.0], [-1.5, 0.5]])
-    draws = model._increments(tilts, step)(Stream(1), 200_000)
+    draws = model.increments(tilts, step)(Stream(1), 200_000)
     np.testing.assert_allclose(model.cumulant(np.eye(2)), 0, atol=1e-15)
     for tilt, x in zip(tilts, draws):
         for probe in np.array([[1, 0], [0, 1], [0.5, -1]]):
@@ -38,7 +38,7 @@ def test_tilted_draws_have_the_law_that_the_cumulant_implies(model, step):
 
 def test_nig_parameters_are_those_of_scipy():
     model = levy.NormalInverseGaussian.from_alpha_beta_delta(5, -3, 0.2)
-    x = model._increments(np.zeros((1, 1)), 1.0)(Stream(1), 20_000).ravel() - model.drift
+    x = model.increments(np.zeros((1, 1)), 1.0)(Stream(1), 20_000).ravel() - model.drift
     law, edges = stats.norminvgauss(5 * 0.2, -3 * 0.2, scale=0.2), np.array([-1, -0.3, 0, 0.2])
     p = law.cdf(edges)
     assert (abs((x[:, None] < edges).mean(axis=0) - p) < 4 * np.sqrt(p * (1 - p) / x.size)).all()

@@ -14,7 +14,7 @@ from rarekit import EstimateWarning, levy
 from rarekit.black_scholes import log_price
 from rarekit.levy import AsianPut, Call, Put
 from rarekit.levy.contracts import claim_of
-from rarekit.levy.sampler import Sampler
+from rarekit.levy.sampler import PathSampler
 from tests.helpers import assert_agrees, assert_log_agrees
 from tests.levy import exact
 
@@ -240,7 +240,7 @@ def test_workers_do_not_change_the_bits(option):
     model = levy.VarianceGamma(2, [-0.2, 0.05], [[0.09, 0.01], [0.01, 0.02]])
     one, three = (price(model, option, workers=count, rtol=0.005) for count in (1, 3))
     assert (one.value, one.stderr) == (three.value, three.stderr)
-    sampler = Sampler.plain(claim_of(model, option, 1, 0, 0))
+    sampler = PathSampler.plain(claim_of(model, option, 1, 0, 0))
     assert cloudpickle.loads(cloudpickle.dumps(sampler.draw)).__self__.block == sampler.block
 
 

@@ -61,7 +61,7 @@ def test_call_value_is_a_law_in_currency():
     assert call.sf(value) == pytest.approx(0.8)
     assert integrate.quad(call.pdf, 0, value)[0] == pytest.approx(0.2)
     assert call.ppf([0, 1]).tolist() == [0, np.inf]
-    exact = call._score(np.array(-1e5))[0]
+    exact = call.normal_score(np.array(-1e5))[0]
     assert call.asymptotic_logcdf(log_x=-1e5) == pytest.approx(stats.norm.logcdf(exact), abs=0.1)
     assert rk.Problem(lambda x: x.sum(axis=1), marginals=[call, call]).dim == 2
 

@@ -34,7 +34,7 @@ def test_cir_tail_form(case):
     law, t = mixing(case["params"]["mixing"]), case["params"]["t"]
     assert law.asymptotic_logpdf(t) == pytest.approx(case["formula_log_value"], abs=2e-6)
     # The law's own view of its error decides whether the formulas warn.
-    assert (law._tail_form_error(t) > 5) == (abs(case["formula_log_value"] - case["log_value"]) > 5)
+    assert (law.tail_form_error(t) > 5) == (abs(case["formula_log_value"] - case["log_value"]) > 5)
 
 
 @load("mixtures", lambda case: "c" in case["params"])

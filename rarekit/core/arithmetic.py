@@ -1,4 +1,4 @@
-"""Arithmetic on numbers that are held as logarithms."""
+"""Small pieces of array arithmetic that several subjects need."""
 
 from typing import Any
 
@@ -22,3 +22,9 @@ def logsumexp(logs: ArrayLike, axis: int | None = None) -> Any:
     terms = logs - np.where(np.isfinite(largest), largest, 0.0)
     np.exp(np.maximum(terms, _NEGLIGIBLE, out=terms), out=terms)
     return largest.squeeze(axis) + np.log(terms.sum(axis, initial=np.exp(_NEGLIGIBLE)))
+
+
+def symmetric_root(cov: np.ndarray) -> np.ndarray:
+    """The square root of a covariance that exists where Cholesky's fails, and is unique."""
+    values, vectors = np.linalg.eigh(cov)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
