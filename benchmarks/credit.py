@@ -12,7 +12,7 @@ from scipy import special
 from benchmarks.harness import cpu_seconds, main, row, timed
 from rarekit.core import Run, Stream
 from rarekit.credit import Portfolio, risk
-from rarekit.credit.sampler import Sampler, model_of
+from rarekit.credit.sampler import TwoStage, model_of
 from rarekit.credit.search import Pilot
 from tests.credit.books import sample_book
 
@@ -74,7 +74,7 @@ def large_run(names):
 def speed(quick):
     book, rng = sample_book(), np.random.default_rng(1)
     with Run(rng=1) as run:
-        sampler = Sampler.aimed(model_of(book, None), VAR, "auto", Pilot(run), excess=True)
+        sampler = TwoStage.aimed(model_of(book, None), VAR, "auto", Pilot(run), excess=True)
 
     def tilted(seed):
         return risk(book, LEVEL, contributions=False, rtol=ERROR, rng=seed, workers=1).es[LEVEL]
@@ -102,7 +102,7 @@ def speed(quick):
     floor = cpu_seconds(lambda: [rng.standard_normal(out=block) for _ in range(blocks)])
     for dof, loss in ((None, VAR), (5, 215_360_000)):
         with Run(rng=1) as run:
-            aimed = Sampler.aimed(model_of(book, dof), loss, "auto", Pilot(run), excess=True)
+            aimed = TwoStage.aimed(model_of(book, dof), loss, "auto", Pilot(run), excess=True)
         seconds = cpu_seconds(lambda aimed=aimed: tilted_draws(aimed, blocks))
         nanoseconds = 1e9 / (blocks * block.size)
         row(

@@ -2,9 +2,21 @@
 
 from rarekit.core import Risk
 from rarekit.credit.measures import risk
+from rarekit.credit.migration import Migration
 from rarekit.credit.pd_lgd import PdLgd
+from rarekit.credit.plus import CreditRiskPlus
 from rarekit.credit.portfolio import Portfolio
 from rarekit.credit.reading import read_portfolio
 from rarekit.credit.tail import tail_mean, tail_probability
 
-__all__ = ["PdLgd", "Portfolio", "Risk", "read_portfolio", "risk", "tail_mean", "tail_probability"]
+__all__ = [
+    "CreditRiskPlus",
+    "Migration",
+    "PdLgd",
+    "Portfolio",
+    "Risk",
+    "read_portfolio",
+    "risk",
+    "tail_mean",
+    "tail_probability",
+]

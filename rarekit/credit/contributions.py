@@ -12,12 +12,15 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from rarekit.core import Run, Stream, Tally
-from rarekit.credit import kernels
-from rarekit.credit.copula import Copula
-from rarekit.credit.model import TIE
-from rarekit.credit.sampler import Sampler
+from rarekit.core import Breakdown, Run, Statistic, Stream, Tally
+from rarekit.credit.model import TIE, Edges
+from rarekit.credit.sampler import TwoStage
 from rarekit.proposal.aiming import Rung
+
+# Each share is sampled to this many times rtol. With the error of ES itself, that is within 10.
+_LOOSER = 8
+# A part below this fraction of the average is held to the absolute error of one that size.
+_NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,12 @@ class Attribution:
 
     @classmethod
     def of(
-        cls, rung: Rung[Sampler], groups: sparse.csr_array, run: Run, size: int
+        cls, rung: Rung[TwoStage], groups: sparse.csr_array, run: Run, size: int, limit: int
     ) -> "Attribution":
-        """Sample for a rung. `groups` (groups, model rows) are sums that need errors too."""
+        """Draw `size` scenarios for a rung, and up to `limit` while some part is imprecise.
+
+        `groups` (groups, columns) are sums that need errors too.
+        """
         table, model, level = rung.table, rung.sampler.model, math.log(rung.probability)
         if not table.count or size < 1:
             return cls(Tally(), 0.0, 0)
@@ -44,24 +50,22 @@ class Attribution:
         width = float(np.clip(2 * table.exceedance(low).rel_error, 0.02, 0.25))
         below, above = table.boundary(level + width), table.boundary(level - width)
         down, up = 1 - TIE, 1 + TIE
-        edges = low * down, high * up, share, below.low * down, above.high * up
+        edges = Edges(low * down, high * up, share, below.low * down, above.high * up)
         tally = run.sample(
             partial(_draw, rung.sampler, groups, edges, var, level),
             block=model.block,
-            statistics=lambda _: [],
+            statistics=_least_precise,
             minimum=size,
-            limit=size,
+            rtol=_LOOSER * run.rtol,
+            limit=limit,
         )
         return cls(tally, var, table.count)
 
     def shares(self, rows: int, groups: int, es: float) -> tuple[np.ndarray, np.ndarray]:
-        """Each model row's and then each group's part of `es`, and its standard error."""
+        """The part of `es` of each column, group and cause, in that order, and its error."""
         if self.tally.count < 2 or not self.tally.extras["totals"][0] > 0:
             return np.full(rows + groups, math.nan), np.full(rows + groups, math.inf)
-        first, squares, crosses, near = self.tally.extras["sums"]
-        total, total_squares = self.tally.extras["totals"]
-        share = first / total
-        own = np.maximum(squares - 2 * share * crosses + share**2 * total_squares, 0) / total**2
+        (share, own), near = _shares(self.tally), self.tally.extras["sums"][-1]
         # The first sample errs in ES, and in how much probability lies beyond its VaR. A surplus
         # there is made of losses near VaR, which the rows share in other proportions.
         near_share = near / near[:rows].sum() if near[:rows].any() else share
@@ -71,16 +75,14 @@ class Attribution:
         inherited = np.einsum("ik,ij,jk->k", gradient, covariance, gradient) / self.first_samples
         return es * share, np.sqrt(es**2 * own + np.maximum(inherited, 0))
 
-    def scenario(self) -> dict[str, tuple[float, float]]:
+    def scenario(self) -> Breakdown:
         """Each named factor's mean over the tail, and its standard error."""
-        if self.tally.count < 2 or not self.tally.hits[1]:
-            return {}
-        found = {}
-        for name, (mass, first, squares, cross, second) in self.tally.extras["factors"].items():
-            mean = first / mass
-            variance = max(second - 2 * mean * cross + mean**2 * squares, 0)
-            found[name] = float(mean), math.sqrt(variance) / mass
-        return found
+        seen = self.tally.count > 1 and self.tally.hits[1]
+        sums = self.tally.extras["factors"] if seen else {}
+        mass, first, squares, cross, second = np.reshape(list(sums.values()), (-1, 5)).T
+        mean = first / mass
+        variance = np.maximum(second - 2 * mean * cross + mean**2 * squares, 0)
+        return Breakdown(tuple(sums), mean, np.sqrt(variance) / mass)
 
 
 class _Sums(dict[str, np.ndarray]):
@@ -88,31 +90,44 @@ class _Sums(dict[str, np.ndarray]):
         return _Sums({name: value + other[name] for name, value in self.items()})
 
 
+def _shares(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+    """Each part's share of the whole, and its variance in this sample."""
+    first, squares, crosses, _ = tally.extras["sums"]
+    total, total_squares = tally.extras["totals"]
+    share = first / total
+    return share, np.maximum(squares - 2 * share * crosses + share**2 * total_squares, 0) / total**2
+
+
+def _least_precise(tally: Tally) -> list[Statistic]:
+    if not tally.extras["totals"][0] > 0:
+        return []
+    share, variance = _shares(tally)
+    scale = np.maximum(np.abs(share), _NEGLIGIBLE / len(share))
+    return [Statistic.of(1.0, np.max(np.sqrt(variance) / scale))]
+
+
 def _draw(
-    sampler: Sampler,
+    sampler: TwoStage,
     groups: sparse.csr_array,
-    edges: tuple[float, float, float, float, float],
+    edges: Edges,
     var: float,
     log_probability: float,
     stream: Stream,
     size: int,
 ) -> Tally:
-    model, (low, high, share, _, _) = sampler.model, edges
-    u, log_weights = sampler.law.draw(stream, size)
-    if isinstance(model, Copula):
-        p, q, parts, losses, second = model.scenarios(stream, u, sampler.aim, sampler.guarded)
-    else:
-        losses, second = model.simulate(stream, u, sampler.aim, sampler.guarded)
-    weights = np.exp(np.minimum(log_weights + second - log_probability, 300))
-    in_tail = weights * np.where(losses > high, 1.0, share * (losses >= low))
-    if isinstance(model, Copula):
-        near = kernels.attribute(p, q, parts, *model.rows[:2], losses, weights, edges)
-    else:
-        parts, near = (in_tail * losses)[:, None], np.ones(1)
-    totals = parts.sum(axis=1)
+    model, (u, log_weights) = sampler.model, sampler.law.draw(stream, size)
+    (losses, log_weights), parts, near, defaults = model.attribute(
+        stream, u, sampler.aim, sampler.guarded, log_weights - log_probability, edges
+    )
+    weights, totals = np.exp(np.minimum(log_weights, 300)), parts.sum(axis=1)
+    in_tail = weights * edges.in_tail(losses)
+    blocks = [(parts, near), ((groups @ parts.T).T, groups @ near)]
+    if defaults is not None:
+        causes = np.column_stack([defaults[0], totals - defaults[0]])
+        blocks.append((causes, np.array([defaults[1], near.sum() - defaults[1]])))
     sums = [
         [block.sum(axis=0), np.einsum("ij,ij->j", block, block), totals @ block, window]
-        for block, window in ((parts, near), ((groups @ parts.T).T, groups @ near))
+        for block, window in blocks
     ]
     factors = _Sums()
     for name, values in model.named_factors(u).items():

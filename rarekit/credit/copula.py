@@ -1,4 +1,4 @@
-"""A portfolio under a Gaussian or t copula, laid out for sampling."""
+"""The one sampler of defaults, random LGDs and rating migration, under a Gaussian or t copula."""
 
 import math
 from typing import NamedTuple
@@ -8,68 +8,59 @@ from scipy import special
 
 from rarekit.core import Stream
 from rarekit.credit import kernels
+from rarekit.credit.book import FactorBook
+from rarekit.credit.kernels import Rows
+from rarekit.credit.latent import mixing_variable
+from rarekit.credit.layout import Layout, sketch
+from rarekit.credit.model import Edges, Parts
 from rarekit.credit.portfolio import Portfolio
 
-# A binomial costs about as much as this many single names, so fewer twins are left apart.
-_WORTH_POOLING = 8
 # Pilots see a sample of at most this many rows, or 50 for each factor if that is more.
 _SKETCH_ROWS = 2000
 _BLOCK_CELLS = 2**17
 _MAX_DIRECTIONS = 500
-# The defaults added to a scenario, on average, so that no name goes unseen.
+# The defaults and downgrades added to a scenario, on average, so that no name goes unseen.
 _GUARD = 0.1
+# The step of the finite differences, in normal scores.
+_STEP = 1e-4
+# As a target, this leaves a twist as it is.
+_NO_AIM = (math.nan, math.nan)
 
 
-class Rows(NamedTuple):
-    """Row i defaults with probability Phi(state @ slopes[:, i]); the state is (Z, sqrt(W))."""
+class _Twist(NamedTuple):
+    """Rows in units of a threshold, the target and largest loss in them, and each state's floor."""
 
-    size: np.ndarray
-    count: np.ndarray  # type: ignore[assignment]  # Hides tuple.count, which nobody needs.
-    slopes: np.ndarray
-
-
-class Scenarios(NamedTuple):
-    """Plain and twisted probabilities and default counts, each (scenarios, rows), and totals."""
-
-    p: np.ndarray
-    q: np.ndarray
-    defaults: np.ndarray
-    losses: np.ndarray
-    log_weights: np.ndarray
+    rows: Rows
+    aim: tuple[float, float]
+    floor: np.ndarray
 
 
 class Copula:
-    """The `Model` of a `Portfolio`. With a t copula, the last normal is the score of W.
+    """The `LossModel` of a `Portfolio` or a `Migration`. With `dof`, the last normal gives W."""
 
-    Rows that cannot lose or have already lost are set aside, and identical rows are pooled: the
-    book's row `live[j]` is part of row `owner[j]` here. Single names come first.
-    """
-
-    def __init__(self, book: Portfolio, dof: float | None) -> None:
-        self.dof = dof
-        self.factors = book.loadings.shape[1]
+    def __init__(self, book: FactorBook, dof: float | None) -> None:
+        self.dof, self.factors = dof, book.loadings.shape[1]
         self.dim = self.factors + (dof is not None)
         self._names, self._basis = book.factor_names, book.factor_basis
-        size = book.exposure * book.lgd
-        self.certain = math.fsum((size * book.count)[book.pd == 1])
-        self.live = np.flatnonzero((size > 0) & (book.count > 0) & (book.pd > 0) & (book.pd < 1))
-        table = np.column_stack([size, book.pd, book.loadings])[self.live]
-        table, count, self.owner = _pooled(table, book.count[self.live])
-        size, self.pd, loadings = table[:, 0].copy(), table[:, 1].copy(), table[:, 2:]
-        self.singles = int(np.sum(count == 1))
-        self.highest = math.fsum(size * count)
-        self.smallest: float = size.min() if len(size) else 0.0
+        self.layout = layout = Layout(book, dof)
+        self.rows, self.split, self.offset = layout.rows, layout.split, layout.offset
+        self._migrates = not isinstance(book, Portfolio)
+        self.expected_loss = float(book.expected_losses(dof).sum())
+        size, count = self.rows.size, self.rows.obligors
+        gaps = np.diff(np.sort(size, axis=0), axis=0)
+        self.certain = math.fsum(self.offset)
+        self.highest = math.fsum(size.max(axis=0) * count)
         self.largest: float = size.max(initial=0.0)
-        slopes = np.vstack([-loadings.T, _cut(self.pd, dof)])
-        slopes /= np.sqrt(1 - np.square(loadings).sum(axis=1))
-        self.rows = Rows(size, count, np.ascontiguousarray(slopes))
-        self._sketch = _sketch(self.rows, self.pd, max(_SKETCH_ROWS, 50 * self.factors))
-        self.block = int(np.clip(_BLOCK_CELLS // max(len(size), 1), 8, 1024))
+        self.smallest: float = 0.0 if layout.loans else gaps[gaps > 0].min(initial=self.largest)
+        self.block = int(np.clip(_BLOCK_CELLS // max(len(count), 1), 8, 1024))
+        self._pools = np.flatnonzero(count > 1)
+        self._sketch = sketch(self.rows, layout.chances, max(_SKETCH_ROWS, 50 * self.factors))
+        self._latest: tuple[object, _Twist] | None = None
 
     def directions(self) -> np.ndarray:
         """The loadings' directions, heaviest first, leaving out any close to an earlier one."""
-        size, count, slopes = self._sketch
-        left = slopes[:-1].T[np.argsort(-size * count, kind="stable")]
+        size, count, slopes, _, _ = self._sketch
+        left = slopes.T[np.argsort(-size.max(axis=0) * count, kind="stable")]
         left = left[np.linalg.norm(left, axis=1) > 1e-9]
         left /= np.linalg.norm(left, axis=1, keepdims=True)
         found: list[np.ndarray] = []
@@ -84,163 +75,178 @@ class Copula:
         return np.vstack([rays, (rays - mixing) / math.sqrt(2), -mixing, mixing])
 
     def mean_loss(self, u: np.ndarray) -> np.ndarray:
-        size, count, slopes = self._sketch
-        parts = [special.ndtr(state @ slopes) @ (size * count) for state in self._chunks(u)]
-        return np.concatenate(parts)
+        states = (self._states(part, self._sketch) for part in self._chunks(u))
+        found = (kernels.cumulants(self._sketch, s, w, 0 * w, _NO_AIM)[0][1] for s, w in states)
+        return np.concatenate(list(found))
 
     def margin(self, u: np.ndarray, loss: float) -> np.ndarray:
-        return np.concatenate([self._margin(state, loss)[0] for state in self._chunks(u)])
+        twist = _in_target_units(self._sketch, loss)
+        return np.concatenate([self._margin(part, *twist)[0] for part in self._chunks(u)])
 
     def margin_and_gradient(self, u: np.ndarray, loss: float) -> tuple[np.ndarray, np.ndarray]:
-        parts = [self._margin(state, loss, gradient=True) for state in self._chunks(u)]
-        margin, gradient = (np.concatenate(column) for column in zip(*parts))
-        if self.dof is None:
-            return margin, gradient[:, :-1]
-        step = np.array([[-1e-4], [1e-4]])
-        below, above = np.sqrt(mixing_variable(u[:, -1] + step, self.dof))
-        gradient[:, -1] *= (above - below) / 2e-4
+        twist = _in_target_units(self._sketch, loss)
+        parts = [self._margin(part, *twist, gradient=True) for part in self._chunks(u)]
+        margin, gradient = map(np.concatenate, zip(*parts))
         return margin, gradient
 
     def simulate(
         self, stream: Stream, u: np.ndarray, loss: float | None, guarded: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        scenarios = self.scenarios(stream, u, loss, guarded)
-        return scenarios.losses, scenarios.log_weights
+    ) -> np.ndarray:
+        return self._draw(stream, *self._states(u, self.rows), loss, guarded)[0]
 
-    def scenarios(
-        self, stream: Stream, u: np.ndarray, loss: float | None, guarded: bool
-    ) -> Scenarios:
-        """Draw every row's defaults. A guarded draw gives each name a small chance of its own."""
-        size, count, slopes = self.rows
-        p, q, defaults = np.empty((3, len(u), len(size)))
-        np.matmul(self._states(u), slopes, out=p)
-        capped, target = _in_target_units(self.rows, loss or 0.0)
-        kernels.twist(p, q, capped, count, 0.0 if loss is None else target)
-        squares = capped * capped
-        floor = (squares / (squares @ count) + 1 / count.sum()) * (_GUARD / 2 if guarded else 0)
-        kernels.draw_singles(stream.lanes, q, floor, defaults, self.singles)
-        if self.singles < len(size):
-            pools = slice(self.singles, None)
-            defaults[:, pools] = stream.generator.binomial(count[pools].astype(int), q[:, pools])
-        losses, log_weights = kernels.weigh(p, q, defaults, size, count, self.singles)
-        return Scenarios(p, q, defaults, losses, log_weights)
+    def attribute(
+        self,
+        stream: Stream,
+        u: np.ndarray,
+        loss: float | None,
+        guarded: bool,
+        log_weights: np.ndarray,
+        edges: Edges,
+    ) -> Parts:
+        layout, (scores, roots) = self.layout, self._states(u, self.rows)
+        totals, drawn = self._draw(stream, scores, roots, loss, guarded)
+        totals[1] += log_weights
+        cuts, count, owner = self.rows.cuts, self.rows.obligors, layout.owner
+
+        def by_column(array: np.ndarray) -> np.ndarray:
+            same = len(owner) == len(count)
+            return np.ascontiguousarray(array) if same else np.take(array, owner, axis=-1)
+
+        state = by_column(scores), roots, by_column(cuts), by_column(drawn[:2]), totals
+
+        def tried(alternatives: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
+            """Estimates by column, from pairs of the obligors' losses and the columns' parts."""
+            parts, near = np.zeros((len(u), len(owner))), np.zeros(len(owner))
+            for whole, part in alternatives:
+                part = np.ascontiguousarray(part * by_column(count))
+                near += kernels.attribute(*state, by_column(whole), part, tuple(edges), parts)
+            return parts, near
+
+        size = self.rows.size[None]
+        if layout.loans:
+            return Parts(totals, *tried(self._defaults_of_all(stream, scores, drawn)))
+        if not self._migrates:
+            return Parts(totals, *tried([(size[:, :1], layout.parts[None, :1])]))
+        parts, near = tried([(size, layout.parts[None])])
+        defaults, near_defaults = tried([(size[:, :1], layout.default_loss[None, None])])
+        return Parts(totals, parts, near, (defaults.sum(axis=1), near_defaults.sum()))
 
     def named_factors(self, u: np.ndarray) -> dict[str, np.ndarray]:
         named = dict(zip(self._names, self._basis @ u[:, : self.factors].T))
-        if self.dof is not None:
-            named["sqrt(W)"] = self._states(u)[:, -1]
-        return named
+        return named if self.dof is None else named | {"sqrt(W)": self._roots(u[:, -1])}
 
-    def _states(self, u: np.ndarray) -> np.ndarray:
-        states = np.ones((len(u), self.factors + 1))
-        states[:, :-1] = u[:, : self.factors]
-        if self.dof is not None:
-            states[:, -1] = np.sqrt(mixing_variable(u[:, -1], self.dof))
-        return states
+    def _draw(
+        self,
+        stream: Stream,
+        scores: np.ndarray,
+        roots: np.ndarray,
+        loss: float | None,
+        guarded: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Losses and log likelihood ratios: of the scenarios, and of one obligor in each row."""
+        (rows, aim, floor), loans, pools = (
+            self._twist(loss, guarded),
+            self.layout.loans,
+            self._pools,
+        )
+        size, drawn = self.rows.size, np.empty((3 if loans else 2, *scores.shape))
+        chance, default, survival = kernels.draw_states(
+            stream.lanes, rows, scores, roots, aim, floor, size, pools, drawn
+        )
+        if loans:
+            kernels.draw_lgds(stream.lanes, loans, scores, drawn, 1.0, np.empty((0, 0)))
+        totals = drawn[:2] @ np.ones(scores.shape[1])
+        if len(pools):
+            others = self.rows.obligors[pools].astype(int) - 1
+            defaults = stream.generator.binomial(others, chance)
+            totals[0] += defaults @ size[0, pools]
+            totals[1] += (defaults * default + (others - defaults) * survival).sum(axis=1)
+        return totals, drawn
+
+    def _defaults_of_all(
+        self, stream: Stream, scores: np.ndarray, drawn: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """What each obligor and loan would lose in default: two draws, whose noises cancel."""
+        owner, alternatives = self.layout.owner, []
+        for sign, lanes in ((1.0, stream.lanes.copy()), (-1.0, stream.lanes)):
+            out, each = np.empty_like(drawn), np.empty((len(scores), len(owner)))
+            out[0], out[1], out[2] = 1.0, math.log(0.5), drawn[2]
+            kernels.draw_lgds(lanes, self.layout.loans, scores, out, sign, each)
+            each *= np.take(np.exp(out[1]), owner, axis=1)
+            alternatives.append((out[0][:, None], each[:, None]))
+        return alternatives
+
+    def _twist(self, loss: float | None, guarded: bool) -> _Twist:
+        """The twist towards a loss. A guarded one gives each name a small chance of its own."""
+        latest = self._latest  # Read once, since other threads replace it.
+        if latest is None or latest[0] != (loss, guarded):
+            rows, aim = _in_target_units(self.rows, loss or 0.0)
+            squares = rows.size**2 * (self.layout.chances > 0)
+            shares = (part / (part @ rows.obligors).sum() for part in (squares, squares > 0))
+            floor = sum(shares, 0 * squares) * (_GUARD / 2 if guarded else 0)
+            twist = _Twist(rows, _NO_AIM if loss is None else aim, floor)
+            self._latest = latest = (loss, guarded), twist
+        return latest[1]
+
+    def _roots(self, score: np.ndarray) -> np.ndarray:
+        if self.dof is None:
+            return np.ones(len(score))
+        # Never zero, since a cut may be infinite.
+        return np.maximum(np.sqrt(mixing_variable(score, self.dof)), 1e-200)
+
+    def _states(self, u: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Z @ slopes and sqrt(W)."""
+        return u[:, : self.factors] @ rows.slopes, self._roots(u[:, -1])
 
     def _chunks(self, u: np.ndarray) -> list[np.ndarray]:
-        step = max(_BLOCK_CELLS // len(self._sketch.size), 8)
-        return np.split(self._states(u), range(step, len(u), step))
+        step = max(_BLOCK_CELLS // len(self._sketch.obligors), 8)
+        return np.split(u, range(step, len(u), step))
 
     def _margin(
-        self, states: np.ndarray, loss: float, gradient: bool = False
+        self, u: np.ndarray, rows: Rows, aim: tuple[float, float], gradient: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Minus the root of twice the conditional rate I = theta x - psi, and its gradient."""
-        _, count, slopes = self._sketch
-        capped, target = _in_target_units(self._sketch, loss)
-        p, q = np.empty((2, len(states), len(count)))
-        np.matmul(states, slopes, out=p)
-        scores = np.clip(p, -kernels.DEEPEST, 8) if gradient else p
-        theta, mean, variance = kernels.twist(p, q, capped, count, target)
+        scores, roots = self._states(u, rows)
+        (theta, mean, variance), own = kernels.cumulants(rows, scores, roots, 0 * roots, aim)
         sd = np.sqrt(np.maximum(variance, 1e-200))
-        miss = np.clip((target - mean) / sd, -1e50, 1e50)
-        # Each obligor's cumulant function is theta c + log(p / q).
-        rate = theta * (target - capped @ count) - np.log(p / q) @ count + miss**2 / 2
+        miss = np.clip((aim[0] - mean) / sd, -1e50, 1e50)
+        rate = theta * aim[0] - own[0] @ rows.obligors + miss**2 / 2
         root = np.sqrt(2 * np.maximum(rate, 1e-12))
         slight = (theta == 0) | (root < 0.3)
         margin = np.where(slight, -miss - theta * sd, -root)
         if not gradient:
             return margin, margin
-        # The twist is optimal, so I changes only through the probabilities.
-        pull = (q - p) / (p * np.maximum(1 - p, 1e-15)) / root[:, None]
-        pull[slight] = capped / sd[slight, None]
-        pull *= np.exp(-(scores**2) / 2) * (count / math.sqrt(2 * math.pi))
-        return margin, np.clip(pull @ slopes.T, -1e100, 1e100)
+
+        def pull(scores: np.ndarray, roots: np.ndarray) -> np.ndarray:
+            # The twist is optimal, so I changes only through the probabilities.
+            psi, means = kernels.cumulants(rows, scores, roots, theta, _NO_AIM)[1] - own
+            change = np.where(slight[:, None], means / sd[:, None], psi / root[:, None])
+            return np.asarray(change * (rows.obligors / _STEP))
+
+        slope = pull(scores + _STEP, roots) @ rows.slopes.T
+        if self.dof is not None:
+            shock = pull(scores, self._roots(u[:, -1] + _STEP)).sum(axis=1)
+            slope = np.column_stack([slope, shock])
+        return margin, np.clip(slope, -1e100, 1e100)
 
 
-def mixing_variable(score: np.ndarray, dof: float) -> np.ndarray:
-    """The value of W = chi2(dof) / dof that has this standard normal score."""
-    tail = special.ndtr(-np.minimum(np.abs(score), 37.5))
-    gamma, low = np.empty_like(tail), score < 0
-    gamma[low] = special.gammaincinv(dof / 2, tail[low])
-    gamma[~low] = special.gammainccinv(dof / 2, tail[~low])
-    return gamma / (dof / 2)
-
-
-def mixing_score(w: np.ndarray, dof: float) -> np.ndarray:
-    """The inverse of `mixing_variable`."""
-    below, above = special.gammainc(dof / 2, w * dof / 2), special.gammaincc(dof / 2, w * dof / 2)
-    return np.clip(np.where(below < 0.5, special.ndtri(below), -special.ndtri(above)), -37.5, 37.5)
-
-
-def _cut(pd: np.ndarray, dof: float | None) -> np.ndarray:
-    cut = special.ndtri(pd) if dof is None else special.stdtrit(dof, pd)
-    back = special.ndtr(cut) if dof is None else special.stdtr(dof, cut)
-    lost = ~((np.abs(back / pd - 1) < 1e-6) & (np.abs(cut) < 1e90) & (pd >= 1e-100))
-    if lost.any():
-        law = "" if dof is None else f" with dof={dof:g}"
-        raise ValueError(f"a pd of {pd[lost][0]:g} is too extreme to simulate{law}; use 0 or 1")
-    return np.asarray(cut)
-
-
-def _in_target_units(rows: Rows, loss: float) -> tuple[np.ndarray, float]:
-    """Sizes and target for the twist.
+def _in_target_units(rows: Rows, loss: float) -> tuple[Rows, tuple[float, float]]:
+    """Rows for the twist, with its target and their largest loss.
 
     A name that reaches the threshold alone counts as the threshold: the event is the same, and the
     name no longer absorbs the whole twist. The target stays just short of the largest loss, where
     no finite twist would do.
     """
-    capped = np.minimum(rows.size / max(loss, rows.size.min()), 1.0)
-    total = float(capped @ rows.count)
-    return capped, min(1.0, total - max(capped.min() / 10, 1e-12 * total))
-
-
-def _pooled(table: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Distinct rows, singles first, with their counts and the row that each given one joined.
-
-    Sorting also makes the result independent of the order of the book.
-    """
-    order = np.lexsort((count, *table.T[::-1]))
-    table, count = table[order], count[order]
-    opens = np.ones(len(table), bool)
-    opens[1:] = (table[1:] != table[:-1]).any(axis=1)
-    twins = np.cumsum(opens) - 1
-    opens |= np.bincount(twins, count)[twins] < _WORTH_POOLING
-    group = np.cumsum(opens) - 1
-    totals = np.bincount(group, count).astype(float)
-    singles_first = np.argsort(totals > 1, kind="stable")
-    owner = np.empty(len(table), int)
-    owner[order] = np.argsort(singles_first)[group]
-    return table[np.flatnonzero(opens)[singles_first]], totals[singles_first], owner
-
-
-def _sketch(rows: Rows, pd: np.ndarray, limit: int) -> Rows:
-    """A small book with nearly the same losses: the large rows and a sample of the rest."""
-    size, count, slopes = rows
-    if len(size) <= limit:
-        return rows
-    whole = size * count
-    share = whole / whole.sum() + whole * np.sqrt(pd) / (whole @ np.sqrt(pd))
-    chance = share * (limit / 2)
-    for _ in range(8):  # Rows that are sure to be kept pass their surplus on.
-        chance = np.minimum(chance * (limit / np.minimum(chance, 1).sum()), 1)
-    main = np.abs(slopes[:-1]).argmax(axis=0)
-    slope = slopes[main, np.arange(len(size))]
-    order = np.lexsort((slope, np.round(2 * special.ndtri(pd)), np.round(3 * slope), main))
-    marks = np.floor(np.cumsum(chance[order]) + 0.5)
-    kept = order[np.diff(marks, prepend=0) > 0]
-    counts = count[kept] / chance[kept]
-    sampled = chance[kept] < 1
-    if sampled.any():
-        counts[sampled] *= whole[chance < 1].sum() / (size[kept] * counts)[sampled].sum()
-    return Rows(size[kept], counts, np.ascontiguousarray(slopes[:, kept]))
+    mean = special.expit(rows.lgd[0]) if len(rows.lgd) else 1.0
+    typical = rows.size * mean
+    size = rows.size / max(loss, typical[typical > 0].min())
+    lgd = rows.lgd
+    if len(lgd):  # The share of a capped loss that is lost keeps its mean and variance, if it can.
+        excess = np.maximum(size[0], 1)
+        capped = np.minimum(mean * excess, 1 - 1e-12)
+        trials = lgd[2] * capped * (1 - capped) / (mean * (1 - mean) * excess**2)
+        lgd = np.array([special.logit(capped), lgd[1], np.maximum(trials, 1)])
+    size = np.minimum(size, 1.0)
+    most = float(size.max(axis=0) @ rows.obligors)
+    target = min(1.0, most - max(size[size > 0].min() / 10, 1e-12 * most))
+    return rows._replace(size=size, lgd=lgd), (target, most)

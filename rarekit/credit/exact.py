@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from rarekit.credit.copula import Copula
-from rarekit.credit.model import TIE, Model
+from rarekit.credit.fourier import Sectors
+from rarekit.credit.model import TIE, LossModel
 
 _MAX_OUTCOMES = 2**16
 
@@ -31,26 +32,27 @@ class Outcomes(NamedTuple):
         return float(var), (mass * (above + share * tied)) @ self.by_row / probability
 
 
-def enumerate_outcomes(model: Model) -> Outcomes | None:
+def enumerate_outcomes(model: LossModel | Sectors) -> Outcomes | None:
     """All outcomes, if the obligors are independent and few."""
     if not model.highest:
-        rows = len(model.rows.size) if isinstance(model, Copula) else 1
-        return Outcomes(np.zeros((1, rows)), np.zeros(1), np.zeros(1))
-    if not isinstance(model, Copula):
+        return Outcomes(np.zeros((1, model.split.shape[1])), np.zeros(1), np.zeros(1))
+    if not isinstance(model, Copula) or not model.layout.plain:
         return None
-    size, count, slopes = model.rows
+    (size, _), count, slopes, _, _ = model.rows
+    pd = model.layout.chances[0]
     # One obligor with loadings has nobody to be correlated with.
-    linked = count.sum() if model.dof is not None else count @ slopes[:-1].any(axis=0)
+    linked = count.sum() if model.dof is not None else count @ slopes.any(axis=0)
     if linked > 1 or np.log(count + 1).sum() > math.log(_MAX_OUTCOMES) + 1e-9:
         return None
     defaults = np.indices(tuple(count.astype(int) + 1)).reshape(len(count), -1).T
     logs = gammaln(count + 1) - gammaln(defaults + 1) - gammaln(count - defaults + 1)
-    logs += defaults * np.log(model.pd) + (count - defaults) * np.log1p(-model.pd)
+    logs += defaults * np.log(pd) + (count - defaults) * np.log1p(-pd)
     return Outcomes(defaults * size, defaults @ size, logs.sum(axis=1))
 
 
-def deciding_pd(model: Model, loss: float) -> float | None:
+def deciding_pd(model: LossModel, loss: float) -> float | None:
     """The PD of a name that reaches the loss alone, if all the others together cannot."""
-    if not isinstance(model, Copula) or not model.highest - model.largest < loss <= model.largest:
+    decided = model.highest - model.largest < loss <= model.largest
+    if not (decided and isinstance(model, Copula) and model.layout.plain):
         return None
-    return float(model.pd[model.rows.size.argmax()])
+    return float(model.layout.chances[0, model.rows.size[0].argmax()])

@@ -1,160 +1,330 @@
-"""The loops over obligors. Each takes one scenario at a time and vectorises along the book."""
+"""The loops over obligors. Each takes one scenario at a time and vectorises along the book.
+
+One set of loops serves every model. An obligor ends in one of several ordered states, default
+first: a plain book has two, and a book of rated bonds has one for each rating.
+"""
 
 import math
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from rarekit.fast import exp, fill_uniform, kernel, log, ndtr
+from rarekit.fast import exp, fill_normal, fill_uniform, inline, kernel, log, ndtr
 
 # Conditional probabilities stay above Phi(-36) = 4e-284, so that their ratios are finite.
-DEEPEST = 36.0
+_DEEPEST = 36.0
 # Any twist is unbiased, so the mean may miss its target by this many standard deviations.
 _SLACK = 0.25
+_LARGEST_EXPONENT = 600.0
+# The rows of `work`: sums over the states of q, q c and q c^2, where c is the loss; the default's
+# cumulant function; and the mean LGD before and after the twist.
+_MASS, _FIRST, _SECOND, _CUMULANT, _LGD, _TWISTED_LGD = range(6)
+
+
+class Rows(NamedTuple):
+    """Obligors, one to a column, each standing for `obligors` identical ones.
+
+    One is in state k or worse with probability Phi(Z @ slopes + sqrt(W) * cuts[k]), and in state k
+    it loses size[k] >= 0. With random LGDs, size[0] is the most that a default can cost, and `lgd`
+    has three rows (else none). For the twist alone, they describe the share that is lost as a
+    binomial proportion: log odds of lgd[0] + lgd[1] * (Z @ slopes), in lgd[2] trials. That has the
+    beta law's mean, variance and range, and a cumulant function in closed form.
+    """
+
+    size: np.ndarray
+    obligors: np.ndarray
+    slopes: np.ndarray
+    cuts: np.ndarray
+    lgd: np.ndarray
+
+
+class Loans(NamedTuple):
+    """Loans with random LGDs, whose scores are tie * (Z @ slopes) + spread * noise.
+
+    Each belongs to the obligor `owner`, and its noise takes `share` of that obligor's shift.
+    """
+
+    owner: np.ndarray
+    exposure: np.ndarray
+    law: np.ndarray
+    tie: np.ndarray
+    spread: np.ndarray
+    share: np.ndarray
+    tables: np.ndarray
+
 
 # Sums vectorise only if they may be reordered, which exp and log must not be: hence two flavours.
-_sums = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+@numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+def _moments(work: np.ndarray, obligors: np.ndarray) -> tuple[float, float]:
+    """The mean and variance of the book's loss."""
+    mean = variance = 0.0
+    for i in range(obligors.size):
+        unit = 1.0 / work[_MASS, i]
+        own = work[_FIRST, i] * unit
+        mean += obligors[i] * own
+        variance += obligors[i] * abs(work[_SECOND, i] * unit - own * own)
+    return mean, variance
 
 
-@_sums
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
+@inline
+def _chances(scores: np.ndarray, root: float, cuts: np.ndarray, p: np.ndarray) -> None:
+    """Fill `p` with each state's probability given the factors."""
+    last = len(cuts)
+    for k in range(last):
+        for i in range(scores.size):
+            cut = scores[i] + root * cuts[k, i]
+            p[k, i] = ndtr(cut if cut > -_DEEPEST else -_DEEPEST)
+    for i in range(scores.size):
+        p[last, i] = 1.0 - p[last - 1, i]
+    for k in range(last - 1, 0, -1):
+        upper, lower = p[k], p[k - 1]
+        for i in range(scores.size):
+            upper[i] = abs(upper[i] - lower[i])
 
 
-@_sums
-def _moments(q: np.ndarray, size: np.ndarray, count: np.ndarray) -> tuple[float, float, float]:
-    """The loss's mean, its mean distance from the largest loss, and its variance."""
-    mean = room = variance = 0.0
-    for i in range(q.size):
-        whole = size[i] * count[i]
-        mean += whole * q[i]
-        room += whole * (1.0 - q[i])
-        variance += whole * size[i] * q[i] * (1.0 - q[i])
-    return mean, room, variance
-
-
-@kernel
-def twist(
-    p: np.ndarray, q: np.ndarray, size: np.ndarray, count: np.ndarray, target: float
-) -> np.ndarray:
-    """Turn normal scores `p` into probabilities, and fill `q` with their exponential twists.
-
-    Both are (scenarios, rows). Each scenario's twist lifts its mean loss to `target`, or is zero if
-    the mean is already there. Returns theta and the twisted mean and variance, as (3, scenarios).
-    """
-    found = np.empty((3, len(p)))
-    spare = max(_dot(size, count) - target, 1e-300)
-    for s in range(len(p)):
-        plain, twisted = p[s], q[s]
-        for i in range(plain.size):
-            twisted[i] = plain[i] = ndtr(plain[i] if plain[i] > -DEEPEST else -DEEPEST)
-        mean, room, variance = _moments(twisted, size, count)
-        theta, low, high = 0.0, 0.0, math.inf
-        for _ in range(60):
-            if abs(mean - target) <= _SLACK * math.sqrt(variance) or (
-                theta == 0 and mean >= target
-            ):
-                break
-            low, high = (theta, high) if mean < target else (low, theta)
-            # Newton's step for the log odds of the mean, which is exact for identical obligors.
-            gap = math.log(target / spare) - math.log(mean) + math.log(room)
-            theta += gap * mean * room / (variance * (mean + room))
-            ceiling = min(high, 16 * low + 1e4)
-            if not low < theta < ceiling:
-                theta = (low + ceiling) / 2
-            for i in range(plain.size):
-                twisted[i] = plain[i] / (plain[i] + (1.0 - plain[i]) * exp(-theta * size[i]))
-            mean, room, variance = _moments(twisted, size, count)
-        found[0, s], found[1, s], found[2, s] = theta, mean, variance
-    return found
-
-
-@kernel
-def draw_singles(
-    lanes: np.ndarray, q: np.ndarray, floor: np.ndarray, defaults: np.ndarray, singles: int
-) -> None:
-    """Raise `q` to `floor`, then draw the defaults of the first `singles` rows."""
-    for s in range(len(q)):
-        chance, row = q[s], defaults[s]
-        for i in range(chance.size):
-            chance[i] = chance[i] if chance[i] > floor[i] else floor[i]
-        fill_uniform(lanes, row[:singles])
-        for i in range(singles):
-            row[i] = 1.0 if row[i] < chance[i] else 0.0
+@inline
+def _twist(theta: float, rows: Rows, p: np.ndarray, q: np.ndarray, work: np.ndarray) -> None:
+    """Fill `q` with p exp(theta c), in units that leave the default's as it was, and `work`."""
+    size, lgd, n = rows.size, rows.lgd, rows.obligors.size
+    mass, first, second, cumulant = work[_MASS], work[_FIRST], work[_SECOND], work[_CUMULANT]
+    for i in range(n):
+        cumulant[i] = theta * size[0, i]
+    for i in range(n):
+        mass[i] = q[0, i] = p[0, i]
+    for i in range(n):
+        first[i] = p[0, i] * size[0, i]
+        second[i] = first[i] * size[0, i]
+    if len(lgd):
+        plain, twisted = work[_LGD], work[_TWISTED_LGD]
+        if theta > 0:
+            for i in range(n):
+                twisted[i] = plain[i] + (1.0 - plain[i]) * exp(-cumulant[i] / lgd[2, i])
+            for i in range(n):
+                cumulant[i] += lgd[2, i] * log(twisted[i])
+                twisted[i] = plain[i] / twisted[i]
+        else:
+            for i in range(n):
+                twisted[i] = plain[i]
+        for i in range(n):
+            first[i] *= twisted[i]
+            second[i] *= twisted[i] * (twisted[i] + (1.0 - twisted[i]) / lgd[2, i])
+    for k in range(1, len(size)):
+        if theta > 0:
+            for i in range(n):
+                power = theta * size[k, i] - cumulant[i]
+                q[k, i] = p[k, i] * exp(power if power < _LARGEST_EXPONENT else _LARGEST_EXPONENT)
+        chance = q[k] if theta > 0 else p[k]
+        for i in range(n):
+            mass[i] += chance[i]
+            first[i] += chance[i] * size[k, i]
+            second[i] += chance[i] * size[k, i] * size[k, i]
 
 
 @kernel
-def weigh(
+def _solve(
+    rows: Rows,
+    scores: np.ndarray,
+    root: float,
+    theta: float,
+    aim: tuple[float, float],
     p: np.ndarray,
     q: np.ndarray,
-    defaults: np.ndarray,
+    work: np.ndarray,
+) -> tuple[float, float, float]:
+    """Twist from `theta` until the mean loss is at a target; `aim` is that and the largest loss.
+
+    The twist is zero if the mean is already past the target, and stays `theta` if the target is
+    NaN. Returns it with the twisted mean and variance.
+    """
+    _chances(scores, root, rows.cuts, p)
+    if len(rows.lgd):
+        for i in range(scores.size):
+            odds = rows.lgd[0, i] + rows.lgd[1, i] * scores[i]
+            work[_LGD, i] = 1.0 / (1.0 + exp(-odds if odds > -_DEEPEST else _DEEPEST))
+    (target, most), low, high = aim, 0.0, math.inf
+    for turn in range(61):
+        _twist(theta, rows, p, q, work)
+        mean, variance = _moments(work, rows.obligors)
+        missed = abs(mean - target) > _SLACK * math.sqrt(variance)
+        if not missed or (theta == 0 and mean >= target) or turn == 60:
+            break
+        low, high = (theta, high) if mean < target else (low, theta)
+        # Newton's step for the log odds of the mean, which is exact for identical obligors.
+        room = max(most - mean, 1e-300)
+        gap = math.log(target / max(most - target, 1e-300)) - math.log(mean) + math.log(room)
+        theta += gap * mean * room / (variance * most)
+        ceiling = min(high, 16 * low + 1e4)
+        if not low < theta < ceiling:
+            theta = (low + ceiling) / 2
+    return theta, mean, variance
+
+
+@kernel
+def cumulants(
+    rows: Rows, scores: np.ndarray, roots: np.ndarray, theta: np.ndarray, aim: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each obligor's cumulant function and mean loss at the twists that `_solve` finds.
+
+    Returns theta and the book's mean and variance as (3, scenarios), and those two as
+    (2, scenarios, obligors).
+    """
+    p, q, work = np.empty(rows.size.shape), np.empty(rows.size.shape), np.empty((6, len(scores.T)))
+    found, own = np.empty((3, len(scores))), np.empty((2, *scores.shape))
+    for s in range(len(scores)):
+        found[:, s] = _solve(rows, scores[s], roots[s], theta[s], aim, p, q, work)
+        for i in range(scores.shape[1]):
+            own[0, s, i] = work[_CUMULANT, i] + log(work[_MASS, i])
+        for i in range(scores.shape[1]):
+            own[1, s, i] = work[_FIRST, i] / work[_MASS, i]
+    return found, own
+
+
+@kernel
+def draw_states(
+    lanes: np.ndarray,
+    rows: Rows,
+    scores: np.ndarray,
+    roots: np.ndarray,
+    aim: tuple[float, float],
+    floor: np.ndarray,
     size: np.ndarray,
-    count: np.ndarray,
-    singles: int,
+    pools: np.ndarray,
+    out: np.ndarray,
 ) -> np.ndarray:
-    """Each scenario's loss and log likelihood ratio, as (2, scenarios)."""
-    found = np.empty((2, len(p)))
-    logs, ones = np.empty(size.size), np.ones(size.size)
-    for s in range(len(p)):
-        plain, twisted, row = p[s], q[s], defaults[s]
-        for i in range(singles):
-            hit = row[i] > 0.0
-            logs[i] = log(
-                (plain[i] if hit else 1.0 - plain[i]) / (twisted[i] if hit else 1.0 - twisted[i])
-            )
-        for i in range(singles, size.size):
-            logs[i] = row[i] * math.log(plain[i] / twisted[i]) if row[i] > 0 else 0.0
-            if row[i] < count[i]:
-                logs[i] += (count[i] - row[i]) * (math.log1p(-plain[i]) - math.log1p(-twisted[i]))
-        found[0, s], found[1, s] = _dot(row, size), _dot(logs, ones)
-    return found
+    """Draw one obligor of each row from the twisted law, with no state's chance under `floor`.
+
+    `out` gets its loss from `size`, its log likelihood ratio, and, with random LGDs, the shift of
+    their scores that costs as much entropy as their twist. For the rows `pools`, returns the
+    twisted PD and the log ratios of a default and of a survival, as (3, scenarios, pools).
+    """
+    n, pooled = scores.shape[1], np.empty((3, len(scores), len(pools)))
+    p, q, work = np.empty(size.shape), np.empty(size.shape), np.empty((6, n))
+    mass, left, chosen = np.empty(n), np.empty(n), np.empty(n)
+    for s in range(len(scores)):
+        theta = _solve(rows, scores[s], roots[s], 0.0, aim, p, q, work)[0]
+        loss, ratio, twisted = out[0, s], out[1, s], q if theta > 0 else p
+        mass[:] = 0.0
+        for k in range(len(size)):
+            for i in range(n):
+                least = floor[k, i] * work[_MASS, i] if p[k, i] > 0.0 else 0.0
+                chosen[i] = twisted[k, i] if twisted[k, i] > least else least
+            for i in range(n):
+                q[k, i] = chosen[i]
+                mass[i] += chosen[i]
+        fill_uniform(lanes, left)
+        for i in range(n):
+            left[i] *= mass[i]
+        for k in range(len(size)):  # The last state that the uniform reaches is the one drawn.
+            for i in range(n):
+                reached, old, new = left[i] >= 0.0, loss[i], size[k, i]
+                loss[i] = new if reached else old
+            for i in range(n):
+                reached, old, new = left[i] >= 0.0, ratio[i], p[k, i]
+                ratio[i] = new if reached else old
+                old, new = chosen[i], q[k, i]
+                chosen[i] = new if reached else old
+                left[i] -= new
+        for i in range(n):
+            ratio[i] = log(ratio[i] / chosen[i] * mass[i])
+        if len(rows.lgd):
+            for i in range(n):
+                entropy = theta * rows.size[0, i] * work[_TWISTED_LGD, i] - work[_CUMULANT, i]
+                out[2, s, i] = math.sqrt(2 * abs(entropy))
+        for j, i in enumerate(pools):
+            pooled[0, s, j] = q[0, i] / mass[i]
+            for k in range(2):
+                share = q[k, i] / mass[i]
+                pooled[1 + k, s, j] = math.log(p[k, i] / share) if share > 1e-300 else 0.0
+    return pooled
+
+
+@inline
+def _quantile(tables: np.ndarray, law: int, score: float) -> float:
+    """The cubic through the four nodes nearest to a score; `LgdLaws` describes the tables."""
+    position = min(max((score - tables[law, 0]) * tables[law, 1], 1.0), tables.shape[1] - 5.0)
+    # Unsigned, so that indexing needs no test for a negative.
+    node, f = np.uint64(position), position - int(position)
+    a, b = tables[law, node + np.uint64(1)], tables[law, node + np.uint64(2)]
+    c, d = tables[law, node + np.uint64(3)], tables[law, node + np.uint64(4)]
+    outer = (d * (f + 1) - a * (f - 2)) * f * (f - 1) * (1 / 6)
+    inner = (b * (f - 1) - c * f) * (f + 1) * (f - 2) * 0.5
+    return min(max(outer + inner, b), c)
+
+
+@kernel
+def quantiles(table: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """One law's LGDs at these scores."""
+    tables = table.reshape(1, -1)
+    return np.array([_quantile(tables, 0, score) for score in scores])
+
+
+@kernel
+def draw_lgds(
+    lanes: np.ndarray,
+    loans: Loans,
+    scores: np.ndarray,
+    out: np.ndarray,
+    sign: float,
+    each: np.ndarray,
+) -> None:
+    """Replace each default's loss in the `out` of `draw_states` by a draw, and weigh that too.
+
+    `sign` multiplies the noise. `each` gets the loans' own losses, unless it is empty.
+    """
+    defaulted, noise = np.empty(loans.owner.size, np.uint64), np.empty(loans.owner.size)
+    owner, exposure, law, tie, spread, share, tables = loans
+    for s in range(len(scores)):
+        loss, log_ratio, shifts, count = out[0, s], out[1, s], out[2, s], np.uint64(0)
+        for j in range(owner.size):
+            defaulted[count] = j
+            count += np.uint64(loss[owner[j]] > 0.0)
+        fill_normal(lanes, noise[:count])
+        loss[:] = 0.0
+        for turn in range(count):
+            j = defaulted[turn]
+            i = owner[j]
+            shift = shifts[i] * share[j]
+            own = shift + sign * noise[turn]
+            lost = exposure[j] * _quantile(tables, law[j], tie[j] * scores[s, i] + spread[j] * own)
+            loss[i] += lost
+            log_ratio[i] += shift * (shift / 2 - own)
+            if each.size:
+                each[s, j] = lost
 
 
 @kernel
 def attribute(
-    p: np.ndarray,
-    q: np.ndarray,
-    defaults: np.ndarray,
-    size: np.ndarray,
-    count: np.ndarray,
-    losses: np.ndarray,
-    weights: np.ndarray,
+    scores: np.ndarray,
+    roots: np.ndarray,
+    cuts: np.ndarray,
+    drawn: np.ndarray,
+    totals: np.ndarray,
+    whole: np.ndarray,
+    part: np.ndarray,
     edges: tuple[float, float, float, float, float],
+    out: np.ndarray,
 ) -> np.ndarray:
-    """Overwrite `defaults` with estimates of E[row's loss; tail]; return their sums near VaR.
+    """Add estimates of E[loan's loss; tail] to `out`, and return their sums near VaR.
 
-    `edges` are the ends of the tie at VaR, the tie's share, and the ends of the window near VaR.
-    Each obligor's own default is averaged out: a survivor is asked what the loss would have been
-    had it defaulted. That removes most of the noise, and no name's estimate is zero by chance.
+    Each obligor's own state is averaged out: its loss and log ratio in `drawn` are taken off the
+    scenario's in `totals`, and every state is tried in their place. That removes most of the
+    noise, and no name's estimate is zero by chance. In state k the obligor loses `whole[s, k]`
+    and the loan `part[s, k]`; one s may serve every scenario.
     """
     low, high, share, near_low, near_high = edges
-    near = np.zeros(size.size)
-    for s in range(len(p)):
-        plain, twisted, row, loss = p[s], q[s], defaults[s], losses[s]
-        in_tail = 1.0 if loss > high else (share if loss >= low else 0.0)
-        in_window = 1.0 if near_low <= loss <= near_high else 0.0
-        for i in range(size.size):
-            unit, larger = weights[s] * size[i], loss + size[i]
-            seen = unit * row[i] * twisted[i]
-            odds = plain[i] * (1.0 - twisted[i]) / (1.0 - plain[i] if plain[i] < 1.0 else 1.0)
-            unseen = unit * (count[i] - row[i]) * odds
-            tail = 1.0 if larger > high else (share if larger >= low else 0.0)
-            window = 1.0 if (larger >= near_low) & (larger <= near_high) else 0.0
-            row[i] = seen * in_tail + unseen * tail
-            near[i] += seen * in_window + unseen * window
+    n = scores.shape[1]
+    near, weight, p = np.zeros(n), np.empty(n), np.empty((len(cuts) + 1, n))
+    for s in range(len(scores)):
+        _chances(scores[s], roots[s], cuts, p)
+        loss, log_weight, own, row = totals[0, s], totals[1, s], drawn[0, s], out[s]
+        for i in range(n):
+            power = log_weight - drawn[1, s, i]
+            weight[i] = exp(power if power < 300.0 else 300.0)
+        for k in range(part.shape[1]):
+            obligors, loans = whole[s % len(whole), k], part[s % len(part), k]
+            for i in range(n):
+                term, tried = weight[i] * p[k, i] * loans[i], loss - own[i] + obligors[i]
+                row[i] += term * (1.0 if tried > high else (share if tried >= low else 0.0))
+                near[i] += term if (tried >= near_low) & (tried <= near_high) else 0.0
     return near
-
-
-@kernel
-def interpolate(table: np.ndarray, positions: np.ndarray) -> None:
-    """Replace fractional positions in a table by the cubic through the four nearest entries."""
-    for i in range(positions.size):
-        position = min(max(positions[i], 1.0), table.size - 3.0)
-        j = int(position)
-        f = position - j
-        outer = (table[j + 2] * (f + 1) - table[j - 1] * (f - 2)) * f * (f - 1) / 6
-        inner = (table[j] * (f - 1) - table[j + 1] * f) * (f + 1) * (f - 2) / 2
-        positions[i] = outer + inner

@@ -7,14 +7,14 @@ from typing import Unpack
 import numpy as np
 from scipy import sparse
 
-from rarekit.core import Breakdown, Options, Risk, Run, Statistic, checks, estimator
+from rarekit.core import Breakdown, Options, Run, Statistic, checks, estimator
+from rarekit.credit import fourier
 from rarekit.credit.contributions import Attribution
-from rarekit.credit.copula import Copula
 from rarekit.credit.exact import Outcomes, enumerate_outcomes
-from rarekit.credit.model import Model
-from rarekit.credit.pd_lgd import PdLgd
-from rarekit.credit.portfolio import Portfolio
-from rarekit.credit.sampler import METHODS, BookLoss, Sampler, model_of
+from rarekit.credit.fourier import Sectors
+from rarekit.credit.model import LossModel
+from rarekit.credit.result import CreditRisk, Ledger
+from rarekit.credit.sampler import METHODS, AnyBook, BookLoss, TwoStage, model_of
 from rarekit.proposal.aiming import (
     Rung,
     climb,
@@ -26,28 +26,32 @@ from rarekit.proposal.aiming import (
 
 # Contributions take a second sample, for which this share of the budget is kept.
 _CONTRIBUTIONS_SHARE = 0.3
+# That sample may grow by this much for the sake of its least precise name.
+_MOST_GROWTH = 8
 
 
 @estimator
 def risk(
-    book: Portfolio | PdLgd,
+    book: AnyBook,
     levels: float | Iterable[float] = (0.99, 0.999),
     dof: float | None = None,
     *,
     contributions: bool = True,
     method: str = "auto",
     **options: Unpack[Options],
-) -> Risk:
+) -> CreditRisk:
     """Expected loss, VaR, ES, contributions to ES and the exceedance curve, with error bars.
 
     VaR is the smallest v with P(L <= v) >= level, and ES = VaR + E[(L - VaR)+] / (1 - level),
     which stays coherent when losses tie (Acerbi and Tasche, 2002). Each level gets its own
     sampler, that of `tail_probability`, and runs until both VaR and ES meet `rtol`. Contributions
-    take a further quarter as many scenarios, and at least 2,048.
+    take a further sample, from a quarter to twice as large, which aims at ten times `rtol` for
+    every name. CreditRisk+ needs no sampling, and its standard errors are those of rounding
+    losses to bands.
 
     Parameters
     ----------
-    book : Portfolio or PdLgd
+    book : Portfolio, Migration, CreditRiskPlus or PdLgd
     levels : float or sequence of float
         Confidence levels as fractions, such as 0.999.
     dof : float, optional
@@ -59,6 +63,7 @@ def risk(
 
     Examples
     --------
+    >>> from rarekit.credit import Portfolio
     >>> book = Portfolio([100, 40], pd=[0.002, 0.05], ids=["large", "small"])
     >>> found = risk(book, 0.99)
     >>> found.var[0.99].value, round(found.es[0.99].value, 6)
@@ -69,39 +74,36 @@ def risk(
     tails = tail_probabilities(levels)
     checks.flag("contributions", contributions)
     checks.choice("method", method, METHODS)
-    model = model_of(book, dof)
+    model = model_of(book, dof, method)
     with Run(**options) as run:
-        ledger = _Ledger(book, model)
+        ledger = Ledger(book, model, contributions)
         outcomes = enumerate_outcomes(model) if method == "auto" or not model.highest else None
         if outcomes is not None:
-            return _enumerated(outcomes, ledger, tails, contributions, run)
-        ladder, bridges = climb(BookLoss(model, method), list(tails.values()), run)
-        found = _refine(ladder, ledger.groups if contributions else None, run)
-        name = "mixture" if method == "auto" else method
-        var, es, names, sectors, factors = {}, {}, {}, {}, {}
-        for k, (level, rung) in enumerate(zip(tails, ladder)):
-            var[level], es[level] = rung.estimates(run, name, **rung.sampler.diagnostics())
-            if k in found:
-                groups, rows = ledger.groups.shape
-                parts = found[k].shares(rows, groups, es[level].value - model.certain)
-                names[level], sectors[level] = ledger.tables(*parts)
-                scenario = found[k].scenario()
-                means, errors = np.reshape(list(scenario.values()), (-1, 2)).T
-                factors[level] = Breakdown(tuple(scenario), means, errors)
-        curve = exceedance_curve([*bridges, *ladder])
-        return Risk(
-            book.expected_loss,
-            var,
-            es,
-            _positions=names,
-            _sectors=sectors,
-            _factors=factors,
-            _curve=curve,
-        )
+            return ledger.result(_enumerated(outcomes, ledger, tails, run))
+        if isinstance(model, Sectors):
+            return ledger.result(_inverted(model, ledger, tails, run))
+        return ledger.result(_sampled(model, ledger, tails, method, run))
+
+
+def _sampled(
+    model: LossModel, ledger: Ledger, tails: dict[float, float], method: str, run: Run
+) -> np.ndarray:
+    """Enter every level in the ledger, and return the exceedance curve, as its two siblings do."""
+    rungs, bridges = climb(BookLoss(model, method), list(tails.values()), run)
+    found = _refine(rungs, ledger.groups if ledger.wanted else None, run)
+    name = "mixture" if method == "auto" else method
+    for k, (level, rung) in enumerate(zip(tails, rungs)):
+        ledger.var[level], es = rung.estimates(run, name, **rung.sampler.diagnostics())
+        ledger.es[level] = es
+        if k in found:
+            groups, columns = ledger.groups.shape
+            parts = found[k].shares(columns, groups, es.value - model.certain)
+            ledger.enter(level, *parts, found[k].scenario())
+    return exceedance_curve([*bridges, *rungs])
 
 
 def _refine(
-    rungs: list[Rung[Sampler]], groups: sparse.csr_array | None, run: Run
+    rungs: list[Rung[TwoStage]], groups: sparse.csr_array | None, run: Run
 ) -> dict[int, Attribution]:
     """Bring the rungs to rtol, and attribute each one's ES unless `groups` is None."""
     found: dict[int, Attribution] = {}
@@ -109,81 +111,50 @@ def _refine(
         refine(rungs, run)
         return found
 
-    def attribute(share: float) -> None:
+    def attribute(share: float, growth: int) -> None:
         for k, rung in enumerate(rungs):
             earlier = found.get(k)
             if earlier and earlier.first_samples == rung.tally.count:
                 continue
             size = max(rung.tally.count // 4, rung.sampler.enough(1000, 2048))
-            size = min(size, int(run.remaining * share) // (len(rungs) - k))
+            limit = min(growth * size, int(run.remaining * share) // (len(rungs) - k))
+            size = min(size, limit)
             if earlier is None or (size >= earlier.tally.count and not run.out_of_time):
-                later = Attribution.of(rung, groups, run, size)
+                later = Attribution.of(rung, groups, run, size, limit)
                 found[k] = earlier if earlier and later.tally.count < earlier.tally.count else later
 
     # A first, small attribution is insurance against running out of time.
-    refine(rungs, run, 1 - _CONTRIBUTIONS_SHARE, interim=lambda: attribute(0.25))
-    attribute(1.0)
+    refine(rungs, run, 1 - _CONTRIBUTIONS_SHARE, interim=lambda: attribute(0.25, 1))
+    attribute(1.0, _MOST_GROWTH)
     return found
 
 
-class _Ledger:
-    """Carries statistics from the model's rows back to the book's rows and sectors."""
-
-    def __init__(self, book: Portfolio | PdLgd, model: Model) -> None:
-        self.book, self.model = book, model
-        self.ids: tuple[str, ...] = ("pool",)
-        self.sectors: tuple[str, ...] = ()
-        self.certain, self.split = np.zeros(1), sparse.csr_array(np.ones((1, 1)))
-        if isinstance(book, Portfolio) and isinstance(model, Copula):
-            self.ids, self.sectors = book.ids, tuple(sorted(set(book.sectors or ())))
-            self.certain = book.exposure * book.lgd * book.count * (book.pd == 1)
-            shares = book.count[model.live] / model.rows.count[model.owner]
-            shape = len(book), len(model.rows.count)
-            self.split = sparse.csr_array((shares, (model.live, model.owner)), shape)
-        position = {sector: k for k, sector in enumerate(self.sectors)}
-        members = np.array([position[name] for name in getattr(book, "sectors", None) or ()], int)
-        self.members = sparse.csr_array(
-            (np.ones(len(members)), (members, np.arange(len(members)))),
-            (len(self.sectors), len(self.ids)),
-        )
-        self.groups = self.members @ self.split
-
-    def tables(self, values: np.ndarray, errors: np.ndarray) -> tuple[Breakdown, Breakdown]:
-        """Tables by id and by sector, from statistics for the model's rows and then its groups."""
-        rows = self.split.shape[1]
-        names = Breakdown(
-            self.ids, self.certain + self.split @ values[:rows], self.split @ errors[:rows]
-        )
-        return names, Breakdown(self.sectors, self.members @ names.values, errors[rows:])
-
-
 def _enumerated(
-    outcomes: Outcomes, ledger: _Ledger, tails: dict[float, float], contributions: bool, run: Run
-) -> Risk:
-    certain = ledger.model.certain
-    var, es, names, sectors, factors = {}, {}, {}, {}, {}
+    outcomes: Outcomes, ledger: Ledger, tails: dict[float, float], run: Run
+) -> np.ndarray:
+    certain = ledger.certain
     for level, probability in tails.items():
         value, parts = outcomes.tail(probability)
         value = float(rounded(np.array(value)))
-        var[level] = run.estimate(Statistic.exact(certain + value), method="exact")
-        es[level] = run.estimate(
-            Statistic.exact(certain + max(math.fsum(parts), value)), method="exact"
-        )
-        if contributions:
-            errors = np.zeros(len(parts) + len(ledger.sectors))
-            names[level], sectors[level] = ledger.tables(parts, errors)
-            factors[level] = Breakdown((), np.zeros(0), np.zeros(0))
+        for found, amount in ((ledger.var, value), (ledger.es, max(math.fsum(parts), value))):
+            found[level] = run.estimate(Statistic.exact(certain + amount), method="exact")
+        ledger.enter(level, parts, np.zeros(len(parts) + ledger.groups.shape[0]))
     losses, owner = np.unique(rounded(outcomes.losses), return_inverse=True)
     reached = np.minimum(np.bincount(owner, np.exp(outcomes.logs))[::-1].cumsum()[::-1], 1)
     shown = np.flatnonzero(np.append(True, reached[:-1] > min(tails.values()) / 10))
     shown = shown[:: len(shown) // 500 + 1]
-    curve = np.column_stack([certain + losses, reached, 0 * reached, reached, reached])[shown]
-    return Risk(
-        ledger.book.expected_loss,
-        var,
-        es,
-        _positions=names,
-        _sectors=sectors,
-        _factors=factors,
-        _curve=curve,
-    )
+    return np.column_stack([certain + losses, reached, 0 * reached, reached, reached])[shown]
+
+
+def _inverted(model: Sectors, ledger: Ledger, tails: dict[float, float], run: Run) -> np.ndarray:
+    for level, probability in tails.items():
+        var, es, fine, coarse = fourier.tail_at(model, probability, run)
+        ledger.var[level], ledger.es[level] = fine.estimate(var, run), fine.estimate(es, run)
+        if ledger.wanted:
+            parts = fine.parts(probability)
+            errors = np.abs(parts - coarse.parts(probability)) if fine.band else 0 * parts
+            errors, rows = errors + es.rel_error * parts, len(model.size)
+            scenario = Breakdown(model.names, parts[rows:], errors[rows:])
+            errors = np.append(errors[:rows], ledger.groups @ errors[:rows])
+            ledger.enter(level, parts[:rows], errors, scenario)
+    return fourier.exceedance_curve(model, min(1.2 * es.value, 2 * var.value) or es.value)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, softmax
 
 from rarekit.core import Stream, logsumexp
-from rarekit.credit.model import Model
+from rarekit.credit.model import LossModel
 from rarekit.credit.search import Peaks, Pilot, find_peaks
 
 # The share of draws from wide components, which bound the weights where the fit is too narrow.
@@ -158,7 +158,7 @@ class Mixture:
         return u, -logsumexp(parts + np.log(shares), axis=1)
 
 
-def fit_mixture(model: Model, loss: float, pilot: Pilot, excess: bool, rough: bool) -> Mixture:
+def fit_mixture(model: LossModel, loss: float, pilot: Pilot, excess: bool, rough: bool) -> Mixture:
     """Fit the law of the factors given L >= loss, using the saddlepoint chance of that loss.
 
     `excess` says that the loss beyond the threshold matters too. `rough` settles for a looser fit.
@@ -207,7 +207,7 @@ def _blend(peaks: Peaks, fitted: Normals, combinations: Combinations | None) -> 
 
 
 def _with_giants(
-    mixture: Mixture, peaks: Peaks, model: Model, loss: float, pilot: Pilot
+    mixture: Mixture, peaks: Peaks, model: LossModel, loss: float, pilot: Pilot
 ) -> Mixture:
     """Cover losses far beyond the threshold, which matter to a mean even if very unlikely.
 

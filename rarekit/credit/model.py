@@ -1,8 +1,9 @@
 """What the samplers need to know about a model of losses."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from rarekit.core import Stream
 
@@ -10,12 +11,39 @@ from rarekit.core import Stream
 TIE = 1e-11
 
 
-class Model(Protocol):
+class Edges(NamedTuple):
+    """The ends of the tie at VaR, its share in the tail, and the ends of a window around VaR."""
+
+    low: float
+    high: float
+    share: float
+    near_low: float
+    near_high: float
+
+    def in_tail(self, losses: np.ndarray) -> np.ndarray:
+        return np.where(losses > self.high, 1.0, self.share * (losses >= self.low))
+
+
+class Parts(NamedTuple):
+    """Scenarios' losses and log weights, and their estimates of E[a column's loss; tail].
+
+    `near` sums such estimates for the window around VaR instead. Where ratings migrate, `defaults`
+    has both for the loss that defaults cause.
+    """
+
+    totals: np.ndarray
+    by_column: np.ndarray
+    near: np.ndarray
+    defaults: tuple[np.ndarray, float] | None = None
+
+
+class LossModel(Protocol):
     """A loss driven by `dim` independent standard normals, with obligors independent given them.
 
-    Losses here leave out `certain`, the loss on loans that have already defaulted. The rest lies
-    between 0 and `highest`; one default costs between `smallest` and `largest`. Arguments named `u`
-    are (scenarios, dim) arrays of the normals.
+    Losses here leave out `certain`, the least that the book can lose, of which each row has its
+    `offset`. The rest lies between 0 and `highest`, and one obligor moves it by between `smallest`
+    and `largest`. The matrix `split` carries the model's columns to the book's rows. Arguments
+    named `u` are (scenarios, dim) arrays of the normals.
     """
 
     dim: int
@@ -25,6 +53,9 @@ class Model(Protocol):
     highest: float
     smallest: float
     largest: float
+    expected_loss: float
+    offset: np.ndarray
+    split: sparse.csr_array
 
     def directions(self) -> np.ndarray:
         """Unit vectors along which some part of the book suffers."""
@@ -40,8 +71,19 @@ class Model(Protocol):
 
     def simulate(
         self, stream: Stream, u: np.ndarray, loss: float | None, guarded: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Losses given u, twisted towards `loss` unless it is None, and their log weights."""
+    ) -> np.ndarray:
+        """Losses given u, twisted towards `loss` unless it is None, above their log weights."""
+
+    def attribute(
+        self,
+        stream: Stream,
+        u: np.ndarray,
+        loss: float | None,
+        guarded: bool,
+        log_weights: np.ndarray,
+        edges: Edges,
+    ) -> Parts:
+        """The same draws, with u's own `log_weights` added and their tail divided up."""
 
     def named_factors(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """The scenarios in the user's own terms."""

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from rarekit.core import checks
-from rarekit.credit.kernels import interpolate
+from rarekit.credit.kernels import quantiles
+from rarekit.credit.lgd import beta_quantile
 
 MAX_OBLIGORS = 1_000_000
 # The table of LGD against its normal score.
@@ -80,20 +81,13 @@ class PdLgd:
         scores = np.arange(_FIRST_SCORE, -_FIRST_SCORE, _STEP)
         cut = (special.ndtri(self.pd) - correlation * scores) / math.sqrt(1 - correlation**2)
         density = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
-        return float(self.obligors * _STEP * (density * special.ndtr(cut)) @ self._lgd(scores))
+        return float(self.obligors * _STEP * (density * special.ndtr(cut)) @ self.lgd_at(scores))
 
-    def _lgd(self, scores: np.ndarray) -> np.ndarray:
+    def lgd_at(self, scores: np.ndarray) -> np.ndarray:
         """The LGD at these normal scores. Inverting the beta cdf each time would be far slower."""
-        positions = np.ascontiguousarray((scores - _FIRST_SCORE) / _STEP)
-        interpolate(self._table, positions.reshape(-1))
-        return np.clip(positions, 0, 1)
+        return quantiles(self._table, scores.ravel()).reshape(scores.shape)
 
     @cached_property
     def _table(self) -> np.ndarray:
-        a, b = self.lgd_beta
         scores = np.arange(_FIRST_SCORE, _LAST_SCORE, _STEP)
-        tail, low = special.ndtr(-np.abs(scores)), scores < 0
-        lower, upper = special.betaincinv(a, b, tail[low]), special.betaincinv(b, a, tail[~low])
-        # SciPy gives NaN for some quantiles that underflow.
-        table = np.append(np.nan_to_num(lower), 1 - np.nan_to_num(upper))
-        return np.maximum.accumulate(table)
+        return np.append([_FIRST_SCORE, 1 / _STEP], beta_quantile(*self.lgd_beta, scores))

@@ -9,9 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from rarekit.core import Stream
+from rarekit.credit.model import Edges, Parts
 from rarekit.credit.pd_lgd import PdLgd
 
 _BLOCK_CELLS = 2**16
@@ -41,7 +42,7 @@ class _Twist(NamedTuple):
 
 
 class PdLgdModel:
-    """The `Model` of a `PdLgd`. The first normal is P; the second is the part of L apart from P."""
+    """The `LossModel` of a `PdLgd`. Its normals are P and the part of L apart from P."""
 
     dim = 2
     dof: float | None = None
@@ -49,12 +50,13 @@ class PdLgdModel:
     largest = 1.0
 
     def __init__(self, pool: PdLgd) -> None:
-        self.pool = pool
+        self.pool, self.expected_loss = pool, pool.expected_loss
+        self.offset, self.split = np.zeros(1), sparse.csr_array(np.ones((1, 1)))
         self.highest = float(pool.obligors) if pool.pd else 0.0
         self._spread = math.sqrt(1 - pool.lgd_loading**2)
         self._rho = pool.idiosyncratic_correlation
         self._scores = np.linspace(-8, 36, 2201)
-        self._lgds = pool._lgd(self._scores)
+        self._lgds = pool.lgd_at(self._scores)
         # The trapezoidal rule is exact to rounding once its step resolves every feature.
         steepest = np.diff(self._lgds).max() / 0.02 * self._spread
         self._step = min(0.2, math.sqrt(1 - self._rho**2) / 1.5, 0.12 / steepest)
@@ -78,13 +80,27 @@ class PdLgdModel:
 
     def simulate(
         self, stream: Stream, u: np.ndarray, loss: float | None, guarded: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> np.ndarray:
         grid = self._grid(u, loss or 0.0)
         t, q, log_m, _, _ = self._twist(grid, loss)
         defaults = stream.generator.binomial(self.pool.obligors, q)
         losses = self._total_lgd(stream, grid, t, defaults)
         counting = self._log_count_ratio(grid.cut, q, defaults)
-        return losses, counting + defaults * log_m - t * losses
+        return np.array([losses, counting + defaults * log_m - t * losses])
+
+    def attribute(
+        self,
+        stream: Stream,
+        u: np.ndarray,
+        loss: float | None,
+        guarded: bool,
+        log_weights: np.ndarray,
+        edges: Edges,
+    ) -> Parts:
+        losses, logs = totals = self.simulate(stream, u, loss, guarded)
+        logs += log_weights
+        part = np.exp(np.minimum(logs, 300)) * edges.in_tail(losses) * losses
+        return Parts(totals, part[:, None], np.ones(1))
 
     def named_factors(self, u: np.ndarray) -> dict[str, np.ndarray]:
         beta = self.pool.factor_correlation
@@ -101,7 +117,7 @@ class PdLgdModel:
         offsets = np.arange(-8, 14 + depth, step)
         nodes = (self._rho * np.minimum(cut, 0))[:, None] + offsets
         level = pool.lgd_loading * l_factor
-        lgd = pool._lgd(level[:, None] + self._spread * nodes)
+        lgd = pool.lgd_at(level[:, None] + self._spread * nodes)
         return _Grid(cut, level, nodes, lgd, self._log_default(cut[:, None], nodes), step)
 
     def _log_default(self, cut: np.ndarray, e: np.ndarray) -> np.ndarray:
@@ -184,7 +200,7 @@ class PdLgdModel:
             choose, place, accept = stream.uniform((3, len(waiting)))
             cell = np.clip(np.searchsorted(edges, waiting + choose) - waiting * cells, 0, cells - 1)
             e = left[waiting, cell] + grid.step * place
-            lgd = self.pool._lgd(grid.level[waiting] + self._spread * e)
+            lgd = self.pool.lgd_at(grid.level[waiting] + self._spread * e)
             height = self._log_default(grid.cut[waiting], e) - e**2 / 2 + t[waiting] * lgd
             kept = np.log(accept) < height - bound[waiting, cell]
             totals += np.bincount(waiting[kept], lgd[kept], len(t))

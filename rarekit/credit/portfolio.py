@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-Floats = NDArray[np.float64]
-
-MAX_ROWS = 1_000_000
-MAX_FACTORS = 500
-MAX_LOADINGS = 25_000_000
-MAX_COUNT = 1_000_000_000
+from rarekit.core import checks
+from rarekit.credit.book import MAX_COUNT as MAX_COUNT
+from rarekit.credit.book import (
+    BookLabels,
+    FactorBook,
+    Floats,
+    Labels,
+    check_size,
+    columns,
+    labels,
+    numbers,
+    require,
+)
+from rarekit.credit.lgd import LgdLaws
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Portfolio:
+class Portfolio(FactorBook):
     """A book of loans whose defaults are tied together by Gaussian factors.
 
     An obligor in row i defaults when ``a_i.Z + sqrt(1 - |a_i|^2) e`` falls below the quantile of
@@ -36,6 +43,15 @@ class Portfolio:
         square root of an asset correlation; see `from_correlations`.
     count : int or (rows,) array
         Identical obligors in each row.
+    obligor : sequence of text, optional
+        Who owes each row. The loans of one obligor default together, and a blank stands alone. If
+        their PDs differ, all take the mean weighted by ``exposure * lgd``; if their sectors or
+        loadings do, those of the largest loan. A `rarekit.TableWarning` then names the obligor.
+    lgd_std : scalar or (rows,) array
+        Makes each loan's LGD random: a beta law with mean `lgd` and this standard deviation.
+    lgd_loading : float
+        From 0, for independent LGDs, to 0.99. The correlation of each LGD's normal score with a
+        fall in its obligor's factor ``a_i.Z / |a_i|``, which gives a downturn LGD.
     ids, names, sectors : sequences of text, optional
         Labels, which do not change the model. Ids must be unique and default to "1", "2", ...
     factor_names : sequence of text, optional
@@ -50,19 +66,14 @@ class Portfolio:
     >>> book = Portfolio([100, 250], pd=[0.01, 0.02], lgd=0.4, loadings=0.5, count=[10, 1])
     >>> book.obligors, book.total_exposure, book.expected_loss
     (11, 1250.0, 6.0)
+    >>> Portfolio([100, 250, 80], 0.01, 0.4, obligor=["Elm", "Elm", "Oak"], lgd_std=0.2).obligors
+    2
     """
 
-    exposure: Floats
     pd: Floats
     lgd: Floats
-    loadings: Floats
-    count: NDArray[np.int64]
-    ids: tuple[str, ...]
-    names: tuple[str, ...] | None
-    sectors: tuple[str, ...] | None
-    factor_names: tuple[str, ...]
-    factor_basis: Floats
-    notes: tuple[str, ...]
+    lgd_std: Floats
+    lgd_loading: float
 
     def __init__(
         self,
@@ -72,49 +83,27 @@ class Portfolio:
         loadings: ArrayLike = 0.0,
         count: ArrayLike = 1,
         *,
-        ids: Iterable[object] | None = None,
-        names: Iterable[object] | None = None,
-        sectors: Iterable[object] | None = None,
-        factor_names: Iterable[object] | None = None,
+        lgd_std: ArrayLike | None = 0.0,
+        lgd_loading: float = 0.0,
+        factor_names: Labels = None,
         factor_basis: ArrayLike | None = None,
-        notes: Iterable[str] = (),
+        **row_labels: Unpack[BookLabels],
     ) -> None:
         given = {"exposure": exposure, "pd": pd, "lgd": lgd, "count": count}
-        columns = {name: _numbers(name, value, 1) for name, value in given.items()}
-        matrix = _numbers("loadings", loadings, 2)
-        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-        if matrix.shape[1] == 0:
-            matrix = np.zeros((len(matrix), 1))
-        rows, factors = _common_length({**columns, "loadings": matrix}), matrix.shape[1]
-        _check_size(rows, factors)
-        columns = {name: np.broadcast_to(value, rows).copy() for name, value in columns.items()}
-        matrix = np.broadcast_to(matrix, (rows, factors)).copy()
-
-        labels = _labels("ids", ids, rows) or tuple(map(str, range(1, rows + 1)))
-        if len(set(labels)) < rows:
-            repeated, times = Counter(labels).most_common(1)[0]
-            raise ValueError(f"ids must be unique, but {repeated!r} appears {times} times")
-        _check_ranges(columns, matrix, labels)
-
-        basis = np.eye(factors) if factor_basis is None else np.array(factor_basis, dtype=float)
-        if basis.ndim != 2 or basis.shape[1] != factors or not np.isfinite(basis).all():
-            raise ValueError(f"factor_basis must be a finite matrix with {factors} columns")
-        numbered = tuple(f"Factor {k + 1}" for k in range(len(basis)))
-        fields: dict[str, Any] = {
-            **columns,
-            "count": columns["count"].astype(np.int64),
-            "loadings": matrix,
-            "ids": labels,
-            "names": _labels("names", names, rows),
-            "sectors": _labels("sectors", sectors, rows),
-            "factor_names": _labels("factor_names", factor_names, len(basis)) or numbered,
-            "factor_basis": basis,
-            "notes": (notes,) if isinstance(notes, str) else tuple(notes),
-        }
-        for name, value in fields.items():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-            object.__setattr__(self, name, value)
+        given["lgd_std"] = 0.0 if lgd_std is None else lgd_std
+        exposure, pd, lgd, count, std, loadings = columns({"loadings": loadings}, **given)
+        super().__init__(exposure, count, loadings, factor_names, factor_basis, **row_labels)
+        for name, value in (("pd", pd), ("lgd", lgd)):
+            require(name, value, (value >= 0) & (value <= 1), "a fraction from 0 to 1", self.ids)
+        possible = (std == 0) | ((std > 0) & (std**2 < lgd * (1 - lgd)))
+        mean = lgd[np.argmin(possible)]
+        limit = f"0, or below {np.sqrt(mean * (1 - mean)):.4g} where the mean LGD is {mean:g}"
+        require("lgd_std", std, possible, limit, self.ids)
+        lgd_loading = checks.number("lgd_loading", lgd_loading, 0, 0.99)
+        if lgd_loading and not std.any():
+            raise ValueError("lgd_loading ties random LGDs to the factors, so it needs lgd_std")
+        pd = self._common_pd(pd, exposure * lgd)
+        self._store(pd=pd, lgd=lgd, lgd_std=std, lgd_loading=lgd_loading)
 
     @classmethod
     def from_correlations(
@@ -125,11 +114,10 @@ class Portfolio:
         correlation: ArrayLike | None = None,
         count: ArrayLike = 1,
         *,
-        sectors: Iterable[object] | None = None,
+        sectors: Labels = None,
         sector_correlation: Any = None,
-        ids: Iterable[object] | None = None,
-        names: Iterable[object] | None = None,
-        notes: Iterable[str] = (),
+        notes: str | tuple[str, ...] | list[str] = (),
+        **others: Any,
     ) -> Portfolio:
         """Build a book from asset correlations, with one factor or one for each sector.
 
@@ -155,78 +143,51 @@ class Portfolio:
         """
         notes = (notes,) if isinstance(notes, str) else tuple(notes)
         if correlation is None:
-            correlation = basel_correlation(np.clip(_numbers("pd", pd, 1), 0, 1))
+            correlation = basel_correlation(np.clip(numbers("pd", pd, 1), 0, 1))
             notes += ("No asset correlations were given, so the Basel corporate formula was used.",)
-        rho = _numbers("correlation", correlation, 1)
-        _require("correlation", rho, (rho >= 0) & (rho < 1), "at least 0 and below 1")
+        rho = numbers("correlation", correlation, 1)
+        require("correlation", rho, (rho >= 0) & (rho < 1), "at least 0 and below 1")
+        sectors = labels("sectors", sectors, None)
         given = {"exposure": exposure, "pd": pd, "lgd": lgd, "count": count, "correlation": rho}
-        lengths = {name: _numbers(name, value, 1) for name, value in given.items()}
-        labels = _labels("sectors", sectors, None)
-        if labels is not None:
-            lengths["sectors"] = np.empty(len(labels))
-        rows = _common_length(lengths)
+        rows = len(columns({}, **given, sectors=np.zeros(len(sectors or "1")))[0])
 
         loadings = np.broadcast_to(np.sqrt(rho), rows)[:, None]
         factor_names, basis = ["Economy"], np.eye(1)
         if sector_correlation is not None:
-            if labels is None:
+            if sectors is None:
                 raise ValueError("sector_correlation needs sectors, but the book has none")
-            factor_names = sorted(set(labels))
-            _check_size(rows, len(factor_names))
-            basis = _sector_basis(sector_correlation, factor_names)
+            factor_names = sorted(set(sectors))
+            check_size(rows, len(factor_names))
+            basis = sector_basis(sector_correlation, factor_names)
             position = {name: k for k, name in enumerate(factor_names)}
-            loadings = loadings * basis[[position[name] for name in labels]]
-        return cls(
-            exposure,
-            pd,
-            lgd,
-            loadings,
-            count,
-            ids=ids,
-            names=names,
-            sectors=labels,
-            factor_names=factor_names,
-            factor_basis=basis,
-            notes=notes,
-        )
+            loadings = loadings * basis[[position[name] for name in sectors]]
+        others |= {"factor_names": factor_names, "factor_basis": basis}
+        return cls(exposure, pd, lgd, loadings, count, sectors=sectors, notes=notes, **others)
 
-    def __len__(self) -> int:
-        return len(self.exposure)
+    @cached_property
+    def lgd_laws(self) -> LgdLaws:
+        """The beta laws of the LGDs, tabulated."""
+        tied = self.loadings.any(axis=1)
+        return LgdLaws(self.lgd, self.lgd_std, self.lgd_loading * tied)
 
-    @property
-    def obligors(self) -> int:
-        """Number of obligors, pooled ones included."""
-        return int(self.count.sum())
+    def expected_losses(self, dof: float | None = None) -> Floats:
+        lgd = self.lgd
+        if self.lgd_loading:
+            lgd = self.lgd_laws.given_default(self.pd, np.linalg.norm(self.loadings, axis=1), dof)
+        return self.exposure * lgd * self.count * self.pd
 
-    @property
-    def total_exposure(self) -> float:
-        """Sum of all exposures."""
-        return float(self.exposure @ self.count)
+    def stressed_loss(self, level: float) -> float:
+        lgd = self.lgd_laws.moments(ndtri(level))[0] if self.lgd_loading else self.lgd
+        return float((self.exposure * lgd * self.count) @ stressed(self.pd, self.loadings, level))
 
-    @property
-    def expected_loss(self) -> float:
-        """Mean loss, which is the same under every copula."""
-        return float((self.exposure * self.lgd * self.count) @ self.pd)
+    def states(self) -> tuple[Floats, Floats]:
+        return np.array([self.pd, 1 - self.pd]), np.outer([1, 0], self.exposure * self.lgd)
 
-    def basel_var(self, level: float = 0.999) -> float:
-        """VaR in the single-factor formula behind the Basel rules (Vasicek 2002, Gordy 2003).
 
-        It uses this book's own asset correlations, includes the expected loss and has no maturity
-        adjustment. It assumes one factor and infinitely many small loans, so its distance from
-        the simulated VaR shows concentration in names, less diversification across sectors.
-        """
-        if not 0 < level < 1:
-            raise ValueError(f"level must be between 0 and 1, such as 0.999; got {level!r}")
-        rho = np.square(self.loadings).sum(axis=1)
-        stressed = ndtr((ndtri(self.pd) + np.sqrt(rho) * ndtri(level)) / np.sqrt(1 - rho))
-        return float((self.exposure * self.lgd * self.count) @ stressed)
-
-    def __repr__(self) -> str:
-        return (
-            f"Portfolio(rows={len(self):,}, obligors={self.obligors:,}, "
-            f"factors={self.loadings.shape[1]}, exposure={self.total_exposure:,.10g}, "
-            f"expected_loss={self.expected_loss:,.7g})"
-        )
+def stressed(chance: Floats, loadings: Floats, level: float) -> Floats:
+    """A chance of falling below a cut, given one factor at its quantile (Vasicek, 2002)."""
+    rho = np.square(loadings).sum(axis=1)
+    return np.asarray(ndtr((ndtri(chance) + np.sqrt(rho) * ndtri(level)) / np.sqrt(1 - rho)))
 
 
 def basel_correlation(pd: ArrayLike) -> Floats:
@@ -235,68 +196,7 @@ def basel_correlation(pd: ArrayLike) -> Floats:
     return np.asarray(0.12 * share + 0.24 * (1 - share))
 
 
-def _numbers(name: str, value: ArrayLike, max_ndim: int) -> Floats:
-    try:
-        array = np.atleast_1d(np.asarray(value, dtype=float))
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"{name} must be a number or an array of numbers: {error}") from None
-    if array.ndim > max_ndim:
-        raise ValueError(f"{name} has shape {array.shape}, but at most {max_ndim} axes are allowed")
-    if len(array) == 0:
-        raise ValueError(f"{name} is empty, but a book needs at least one row")
-    return array
-
-
-def _common_length(columns: dict[str, Floats]) -> int:
-    lengths = {name: len(value) for name, value in columns.items() if len(value) != 1}
-    if len(set(lengths.values())) > 1:
-        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise ValueError(f"every column needs one value, or one for each row; {found}")
-    return max(lengths.values(), default=1)
-
-
-def _check_size(rows: int, factors: int) -> None:
-    if rows > MAX_ROWS or factors > MAX_FACTORS or rows * factors > MAX_LOADINGS:
-        raise ValueError(
-            f"the book has {rows:,} rows and {factors:,} factors; the limits are {MAX_ROWS:,} "
-            f"rows, {MAX_FACTORS} factors and {MAX_LOADINGS:,} loadings. Pool similar loans "
-            "with count"
-        )
-
-
-def _check_ranges(columns: dict[str, Floats], loadings: Floats, ids: tuple[str, ...]) -> None:
-    exposure, count = columns["exposure"], columns["count"]
-    _require("exposure", exposure, (exposure >= 0) & (exposure < 1e100), "finite and >= 0", ids)
-    for name in ("pd", "lgd"):
-        value = columns[name]
-        _require(name, value, (value >= 0) & (value <= 1), "a fraction from 0 to 1", ids)
-    whole = (count >= 0) & (count <= MAX_COUNT) & (count == np.floor(count))
-    _require("count", count, whole, f"a whole number from 0 to {MAX_COUNT:,}", ids)
-    norm = np.linalg.norm(loadings, axis=1)
-    _require("the norm of loadings", norm, norm < 1, "below 1", ids)
-
-
-def _require(
-    name: str, values: Floats, valid: NDArray[np.bool_], allowed: str, ids: tuple[str, ...] = ()
-) -> None:
-    if not valid.all():
-        row = int(np.argmin(valid))
-        where = f"position {row}" + (f" (id {ids[row]!r})" if ids else "")
-        raise ValueError(f"{name} must be {allowed}; got {values[row]:g} at {where}")
-
-
-def _labels(name: str, values: Iterable[object] | None, size: int | None) -> tuple[str, ...] | None:
-    if values is None:
-        return None
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise TypeError(f"{name} must be a sequence of labels; got {values!r}")
-    labels = tuple(map(str, values))
-    if size is not None and len(labels) != size:
-        raise ValueError(f"{name} has {len(labels)} labels, but {size} are needed")
-    return labels
-
-
-def _sector_basis(given: Any, sectors: list[str]) -> Floats:
+def sector_basis(given: Any, sectors: list[str]) -> Floats:
     """The symmetric square root of the sectors' correlation matrix, which may be singular."""
     matrix = _sector_matrix(given, sectors)
     for wrong, rule in (
@@ -334,7 +234,7 @@ def _sector_matrix(given: Any, sectors: list[str]) -> Floats:
         except KeyError as error:
             a, b = error.args[0]
             raise ValueError(f"sector_correlation has no entry for {a!r} and {b!r}") from None
-    matrix = _numbers("sector_correlation", given, 2)
+    matrix = numbers("sector_correlation", given, 2)
     if np.ndim(given) == 0:
         return np.where(np.eye(size, dtype=bool), 1.0, matrix[0])
     if matrix.shape != (size, size):

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import special
 
 from rarekit.core import Stream, Tally
-from rarekit.credit.copula import Copula, mixing_score, mixing_variable
+from rarekit.credit.copula import Copula
+from rarekit.credit.latent import mixing_score, mixing_variable
 from rarekit.credit.mixture import Mixture
-from rarekit.credit.model import Model
+from rarekit.credit.model import LossModel
 from rarekit.credit.search import Peaks, Pilot
 
 _PILOT = 2048
@@ -49,7 +50,7 @@ class Tilt:
         return cls(weights @ u[:, :-1], dof, 2 * math.exp(log_half))
 
 
-def direct_tilt(model: Model, loss: float, peaks: Peaks, pilot: Pilot) -> Tilt | Mixture:
+def direct_tilt(model: LossModel, loss: float, peaks: Peaks, pilot: Pilot) -> Tilt | Mixture:
     """The moments given E[L | factors] >= loss, sampled around the likeliest such scenario.
 
     This is Algorithm 4 and (4.12) of Scott (2015). Where the mean loss never reaches the threshold
@@ -67,7 +68,7 @@ def direct_tilt(model: Model, loss: float, peaks: Peaks, pilot: Pilot) -> Tilt |
     return law
 
 
-def adaptive_tilt(model: Model, loss: float, pilot: Pilot) -> Tilt:
+def adaptive_tilt(model: LossModel, loss: float, pilot: Pilot) -> Tilt:
     """The same moments by adaptive cross-entropy, which raises the threshold in steps: (3.9)."""
     law = Tilt(np.zeros(model.dim - (model.dof is not None)), model.dof, model.dof or math.nan)
     level = -math.inf
@@ -97,17 +98,19 @@ class ChanKroese:
     shifts: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
-    def of(cls, model: Model, loss: float) -> "ChanKroese":
-        if not isinstance(model, Copula) or model.dof is None:
-            raise ValueError("method 'chan-kroese' needs a Portfolio and a t copula: pass dof=")
-        size, count, slopes = model.rows
-        same = (size == size[0]).all() and (slopes == slopes[:, :1]).all()
-        if not same or model.pd[0] >= 0.5 or count.sum() > 1e6:
+    def of(cls, model: LossModel, loss: float) -> "ChanKroese":
+        if not isinstance(model, Copula) or model.dof is None or not model.layout.plain:
+            raise ValueError(
+                "method 'chan-kroese' needs a Portfolio with fixed LGDs and a t copula: pass dof="
+            )
+        (size, _), count, slopes, (cut,), _ = model.rows
+        same = not np.ptp(np.vstack([size, slopes, cut]), axis=1).any()
+        if not same or cut[0] >= 0 or count.sum() > 1e6:
             raise ValueError(
                 "method 'chan-kroese' needs identical obligors, at most 1e6, with a pd below 0.5"
             )
-        slope = float(np.linalg.norm(slopes[:-1, 0]))
-        return cls(int(count.sum()), math.ceil(loss / size[0]), slope, slopes[-1, 0], model.dof)
+        slope = float(np.linalg.norm(slopes[:, 0]))
+        return cls(int(count.sum()), math.ceil(loss / size[0]), slope, cut[0], model.dof)
 
     @property
     def block(self) -> int:

@@ -7,49 +7,63 @@ import numpy as np
 
 from rarekit.core import Run, Stream, checks
 from rarekit.credit.copula import Copula
+from rarekit.credit.fourier import Sectors
+from rarekit.credit.migration import Migration
 from rarekit.credit.mixture import Mixture, fit_mixture
-from rarekit.credit.model import Model
+from rarekit.credit.model import LossModel
 from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.pd_lgd_model import PdLgdModel
+from rarekit.credit.plus import CreditRiskPlus
 from rarekit.credit.portfolio import Portfolio
 from rarekit.credit.published import Tilt, adaptive_tilt, direct_tilt
 from rarekit.credit.search import Peaks, Pilot, find_peaks
 from rarekit.proposal.aiming import Loss, Rung
 
 METHODS = ("auto", "direct", "cross-entropy", "glasserman-li", "two-stage", "first-stage", "crude")
+AnyBook = Portfolio | Migration | CreditRiskPlus | PdLgd
 
 
-def model_of(book: Portfolio | PdLgd, dof: float | None) -> Model:
+def model_of(book: AnyBook, dof: float | None, method: str = "auto") -> LossModel | Sectors:
     """Check the arguments that every measure shares."""
-    if isinstance(book, PdLgd):
-        if dof is not None:
-            raise ValueError(f"the PD-LGD model is Gaussian, so dof must be None, not {dof!r}")
-        return PdLgdModel(book)
-    if not isinstance(book, Portfolio):
+    if isinstance(book, Portfolio | Migration):
+        return Copula(book, None if dof is None else checks.number("dof", dof, 0.1, 1e6))
+    if not isinstance(book, PdLgd | CreditRiskPlus):
         raise TypeError(
-            f"book must be a Portfolio or a PdLgd, not {type(book).__name__}; "
-            "read_portfolio makes one from a file or a DataFrame"
+            "book must be a Portfolio, Migration, CreditRiskPlus or PdLgd, not "
+            f"{type(book).__name__}; read_portfolio makes one from a file or a DataFrame"
         )
-    return Copula(book, None if dof is None else checks.number("dof", dof, 0.1, 1e6))
+    if dof is not None:
+        raise ValueError(f"{type(book).__name__} has no t copula, so dof must be None, not {dof!r}")
+    if isinstance(book, PdLgd):
+        return PdLgdModel(book)
+    if method != "auto":
+        raise ValueError(f"CreditRiskPlus is not sampled, so method must be 'auto', not {method!r}")
+    return Sectors(book)
 
 
 @dataclass(frozen=True)
-class Sampler:
+class TwoStage:
     """Factors from `law`, then defaults twisted towards `aim` (untwisted if it is None)."""
 
-    model: Model
+    model: LossModel
     law: Mixture | Tilt
     aim: float | None = None
     guarded: bool = False
 
     @classmethod
-    def crude(cls, model: Model) -> "Sampler":
+    def crude(cls, model: LossModel) -> "TwoStage":
         return cls(model, Mixture.shift(np.zeros(model.dim)))
 
     @classmethod
     def aimed(
-        cls, model: Model, loss: float, method: str, pilot: Pilot, excess: bool, rough: bool = False
-    ) -> "Sampler":
+        cls,
+        model: LossModel,
+        loss: float,
+        method: str,
+        pilot: Pilot,
+        excess: bool,
+        rough: bool = False,
+    ) -> "TwoStage":
         """The method's sampler for L >= loss; `excess` and `rough` are as in `fit_mixture`."""
         loss = max(loss, model.smallest)
         if method == "crude":
@@ -95,23 +109,23 @@ class Sampler:
         return found
 
 
-class BookLoss(Loss[Sampler]):
+class BookLoss(Loss[TwoStage]):
     """A book's loss, as the search for its VaR sees it."""
 
     ties = True
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: LossModel, method: str) -> None:
         self.model, self.method, self.bounds = model, method, (0.0, model.highest)
         self.certain, self.smallest = model.certain, model.smallest
         self.jumps = method != "crude"
 
-    def plain(self) -> Sampler:
-        return Sampler.crude(self.model)
+    def plain(self) -> TwoStage:
+        return TwoStage.crude(self.model)
 
-    def aimed(self, level: float, run: Run, share: float, rough: bool) -> Sampler:
-        return Sampler.aimed(self.model, level, self.method, Pilot(run, share), not rough, rough)
+    def aimed(self, level: float, run: Run, share: float, rough: bool) -> TwoStage:
+        return TwoStage.aimed(self.model, level, self.method, Pilot(run, share), not rough, rough)
 
-    def guess(self, probability: float) -> Rung[Sampler] | None:
+    def guess(self, probability: float) -> Rung[TwoStage] | None:
         crude = self.method == "crude"
         return Rung(self, probability, 0.0, self.plain(), moves=0) if crude else None
 

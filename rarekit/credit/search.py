@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, softmax
 
 from rarekit.core import Run
-from rarekit.credit.model import Model
+from rarekit.credit.model import LossModel
 
 _RADII = np.array([0.75, 1.5, 2.25, 3, 3.75, 4.5, 5.5, 6.5, 8, 10, 13, 17, 23, 32, 45, 64, 90])
 _MAX_STEPS = 40
@@ -42,7 +42,7 @@ class Peaks(NamedTuple):
         return np.asarray(softmax(self.log_mass))
 
 
-def find_peaks(model: Model, loss: float, pilot: Pilot) -> Peaks:
+def find_peaks(model: LossModel, loss: float, pilot: Pilot) -> Peaks:
     """Climb phi(u) P(L >= loss | u) from a start for each part of the book, and for mixes of them.
 
     One start finds one peak, as in Glasserman and Li (2005). A book with several sectors can have
@@ -79,7 +79,7 @@ def _with_mixes(rays: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     return rays[_apart(rays, np.arange(len(rays)), 0.15)]
 
 
-def _best_along(rays: np.ndarray, model: Model, loss: float, pilot: Pilot) -> np.ndarray:
+def _best_along(rays: np.ndarray, model: LossModel, loss: float, pilot: Pilot) -> np.ndarray:
     """The origin, and every local maximum along every ray."""
     origin = np.zeros((1, model.dim))
     heights = np.full((len(_RADII) + 1, len(rays)), -np.inf)
@@ -95,7 +95,7 @@ def _best_along(rays: np.ndarray, model: Model, loss: float, pilot: Pilot) -> np
     return np.vstack([origin, _RADII[radius_index, None] * rays[ray_index]])
 
 
-def _climb(u: np.ndarray, model: Model, loss: float, pilot: Pilot) -> tuple[Peaks, bool]:
+def _climb(u: np.ndarray, model: LossModel, loss: float, pilot: Pilot) -> tuple[Peaks, bool]:
     """Move each point to the peak of phi Phi(g), with the margin g linearised where it stands.
 
     This is the iteration of Hasofer and Lind (1974) for a soft boundary. Unlike a gradient step,

@@ -20,17 +20,16 @@ from rarekit.core import (
     logsumexp,
 )
 from rarekit.credit.exact import deciding_pd, enumerate_outcomes
-from rarekit.credit.model import TIE, Model
-from rarekit.credit.pd_lgd import PdLgd
-from rarekit.credit.portfolio import Portfolio
+from rarekit.credit.fourier import Sectors, beyond
+from rarekit.credit.model import TIE, LossModel
 from rarekit.credit.published import ChanKroese
-from rarekit.credit.sampler import METHODS, Sampler, model_of
+from rarekit.credit.sampler import METHODS, AnyBook, TwoStage, model_of
 from rarekit.credit.search import Pilot
 
 
 @estimator
 def tail_probability(
-    book: Portfolio | PdLgd,
+    book: AnyBook,
     loss: float,
     dof: float | None = None,
     *,
@@ -42,10 +41,11 @@ def tail_probability(
 
     The factors are drawn from a law moved towards the loss. Given them, defaults are twisted so
     that their mean loss is at the threshold. Each draw carries its likelihood ratio.
+    CreditRisk+ needs no sampling, and its `stderr` is the error of rounding losses to bands.
 
     Parameters
     ----------
-    book : Portfolio or PdLgd
+    book : Portfolio, Migration, CreditRiskPlus or PdLgd
     loss : float
         The threshold, in currency. A loss within a relative 1e-11 of it is a tie.
     dof : float, optional
@@ -60,22 +60,27 @@ def tail_probability(
 
     Examples
     --------
+    >>> from rarekit.credit import Portfolio
     >>> book = Portfolio(1.0, pd=0.029, loadings=0.3, count=500)
     >>> estimate = tail_probability(book, 200, dof=15, rng=1)
     >>> abs(estimate.value - 4.485e-5) < 4 * estimate.stderr
     True
     """
-    model = model_of(book, dof)
+    model = model_of(book, dof, method)
     cut = _cut(model, loss, strict)
     checks.choice("method", method, (*METHODS, "chan-kroese"))
     with Run(**options) as run:
+        if not 0 < cut <= model.highest:
+            return run.estimate(Statistic.exact(cut <= 0), method="exact")
+        if isinstance(model, Sectors):
+            return beyond(model, cut, False, run)
         if (known := _known_probability(model, cut, method)) is not None:
             return run.estimate(known, method="exact")
         if method == "chan-kroese":
             law = ChanKroese.of(model, cut).fitted(Pilot(run))
             tally, found = run.sample(law, block=law.block), {"shift": list(law.shifts)}
         else:
-            sampler = Sampler.aimed(model, cut, method, Pilot(run), excess=False)
+            sampler = TwoStage.aimed(model, cut, method, Pilot(run), excess=False)
             draw = partial(_draw, sampler, cut, False)
             statistics = partial(_probability, method)
             tally = run.sample(
@@ -91,7 +96,7 @@ def tail_probability(
 
 @estimator
 def tail_mean(
-    book: Portfolio | PdLgd,
+    book: AnyBook,
     loss: float,
     dof: float | None = None,
     *,
@@ -106,11 +111,12 @@ def tail_mean(
 
     Examples
     --------
+    >>> from rarekit.credit import Portfolio
     >>> book = Portfolio([1.0, 2.0], pd=0.5)
     >>> round(tail_mean(book, 2).value, 9)
     2.5
     """
-    model = model_of(book, dof)
+    model = model_of(book, dof, method)
     cut = _cut(model, loss, strict)
     checks.choice("method", method, METHODS)
     if cut > model.highest:
@@ -120,10 +126,12 @@ def tail_mean(
         )
     with Run(**options) as run:
         if cut <= 0:
-            return run.estimate(Statistic.exact(book.expected_loss), method="exact")
+            return run.estimate(Statistic.exact(model.expected_loss), method="exact")
+        if isinstance(model, Sectors):
+            return beyond(model, cut, True, run)
         if (known := _known_mean(model, cut, method)) is not None:
             return run.estimate(Statistic.exact(model.certain + known), method="exact")
-        sampler = Sampler.aimed(model, cut, method, Pilot(run), excess=True)
+        sampler = TwoStage.aimed(model, cut, method, Pilot(run), excess=True)
 
         def statistics(tally: Tally) -> list[Statistic]:
             mean = tally.ratio(1, 0).within(0.0, model.highest - cut)
@@ -138,7 +146,7 @@ def tail_mean(
         return run.estimate(statistics(tally)[0], method=_name(method), diagnostics=found)
 
 
-def _cut(model: Model, loss: float, strict: bool) -> float:
+def _cut(model: LossModel | Sectors, loss: float, strict: bool) -> float:
     """The event is L >= cut, for the loss that is not certain. The cut clears any tie."""
     loss, strict = checks.number("loss", loss), checks.flag("strict", strict)
     rest = loss - model.certain
@@ -148,9 +156,7 @@ def _cut(model: Model, loss: float, strict: bool) -> float:
     return math.inf if not model.smallest and rest >= model.highest > 0 else cut
 
 
-def _known_probability(model: Model, cut: float, method: str) -> Statistic | None:
-    if not 0 < cut <= model.highest:
-        return Statistic.exact(cut <= 0)
+def _known_probability(model: LossModel, cut: float, method: str) -> Statistic | None:
     if method != "auto":
         return None
     if (pd := deciding_pd(model, cut)) is not None:
@@ -161,7 +167,7 @@ def _known_probability(model: Model, cut: float, method: str) -> Statistic | Non
     return None
 
 
-def _known_mean(model: Model, cut: float, method: str) -> float | None:
+def _known_mean(model: LossModel, cut: float, method: str) -> float | None:
     if cut > model.highest - model.smallest:
         return model.highest
     if method == "auto" and (outcomes := enumerate_outcomes(model)) is not None:
@@ -170,7 +176,7 @@ def _known_mean(model: Model, cut: float, method: str) -> float | None:
     return None
 
 
-def _draw(sampler: Sampler, cut: float, excess: bool, stream: Stream, size: int) -> Tally:
+def _draw(sampler: TwoStage, cut: float, excess: bool, stream: Stream, size: int) -> Tally:
     losses, log_weights = sampler.draw(stream, size)
     hit = losses >= cut
     return Tally.of(np.column_stack([hit, hit * (losses - cut)]) if excess else hit, log_weights)

@@ -3,10 +3,20 @@
 import json
 from pathlib import Path
 
-from rarekit.credit import PdLgd, Portfolio, read_portfolio
+import numpy as np
+import pandas as pd
+
+from rarekit.credit import CreditRiskPlus, Migration, PdLgd, Portfolio, read_portfolio
 from tests.credit.convolution import LatticeBook
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
+# Exact answers by Fourier inversion on a lattice, from a separate program.
+EXACT = {
+    case["id"]: case
+    for case in json.loads(Path(__file__).with_name("credit_books.json").read_text())
+}
+_STATES = EXACT["migration"]["states"]
+TRANSITIONS = pd.DataFrame(EXACT["migration"]["transitions"], _STATES[:-1], _STATES)
 TRAP = Portfolio(1, [0.01, 0.012], loadings=[[0.6, 0], [0, 0.585]], count=500)
 TRAP_PROBABILITY = 1.2471077201e-6
 
@@ -77,3 +87,40 @@ def ten_groups(obligors):
 def table_4_1(sign=1):
     """The pool of Scott's Table 4.1; a sign of -1 gives downturn LGD."""
     return PdLgd(200, 0.029, (0.63, 0.975), 0.25, 0.0588**0.5, 0.25 * sign, 0.2 * sign)
+
+
+def facilities(**options):
+    """125 loans to 48 obligors."""
+    loans = pd.read_csv(Path(__file__).with_name("book_facilities.csv"))
+    pds = loans["Rating"].map(EXACT["facilities"]["ratings"])
+    labels = {"ids": loans["Loan ID"], "obligor": loans["Obligor ID"]}
+    return Portfolio.from_correlations(
+        loans["EAD"], pds, loans["LGD"], loans["Rho"], **labels, **options
+    )
+
+
+def bonds():
+    case = EXACT["migration"]
+    return Migration(case["values"], case["rating"], TRANSITIONS, loadings=case["loadings"])
+
+
+def plus_book(name="credit_risk_plus"):
+    case = EXACT[name]
+    return CreditRiskPlus(
+        case["exposure"], case["pd"], weights=case["weights"], variances=case["variances"]
+    )
+
+
+def with_random_lgd(book, lgd_std=0.2, **options):
+    return Portfolio(book.exposure, book.pd, book.lgd, book.loadings, lgd_std=lgd_std, **options)
+
+
+def with_ratings(book):
+    """A book's loans as five-year bonds, each with the rating whose PD is nearest to its own."""
+    pds = np.maximum(TRANSITIONS["D"].to_numpy(), np.array([1e-4, 3e-4, 0, 0, 0, 0, 0]))
+    nearest = np.abs(np.log(book.pd[:, None] / pds)).argmin(axis=1)
+    prices = np.exp(-4 * np.array([0.004, 0.006, 0.01, 0.018, 0.035, 0.06, 0.12]))
+    values = book.exposure[:, None] * np.column_stack(
+        [prices / prices[nearest, None], 1 - book.lgd]
+    )
+    return Migration(values, TRANSITIONS.index[nearest], TRANSITIONS, book.loadings)

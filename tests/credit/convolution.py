@@ -7,7 +7,7 @@ Probabilities are right to about 1e-14, in absolute terms.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from rarekit.credit import Portfolio
 
@@ -73,3 +73,58 @@ def var_and_es(masses, level, part=None):
     part = masses * np.arange(len(masses)) if part is None else part
     tie = (1 - level - above[var]) / masses[var]
     return var, (part[var + 1 :].sum() + tie * part[var]) / (1 - level)
+
+
+def one_factor(chances, losses, loading, length, dof=None):
+    """P(L = k) and each obligor's E[its loss; L = k], for k modulo `length`.
+
+    `chances` is (obligors, states), default first. `losses` is (obligors, states, length): the
+    distribution of the obligor's loss in each state, with gains at the end.
+    """
+    amounts = np.fft.fftfreq(length, 1 / length)
+    waves, moments = np.fft.rfft(losses), np.fft.rfft(losses * amounts)
+    below, loading = np.minimum(np.cumsum(chances, axis=1), 1), np.reshape(loading, (-1, 1))
+    cuts = special.ndtri(below) if dof is None else stats.t.ppf(below, dof)
+    shocks = np.arange(-7, 5, 0.4) if dof else np.zeros(1)
+    roots = np.sqrt(stats.chi2.ppf(special.ndtr(shocks), dof) / dof) if dof else np.ones(1)
+    factor, total, parts = np.arange(-8.5, 7, 0.2), 0, 0
+    for root, chance in zip(roots, special.softmax(-(shocks**2) / 2)):
+        for z, weight in zip(factor, chance * special.softmax(-(factor**2) / 2)):
+            p = special.ndtr((cuts * root - loading * z) / np.sqrt(1 - loading**2))
+            p = np.diff(p, axis=1, prepend=0)[:, None]
+            each = (p @ waves)[:, 0]
+            whole = weight * each.prod(axis=0)
+            total, parts = total + whole, parts + whole / each * (p @ moments)[:, 0]
+    masses, parts = (np.fft.fftshift(np.fft.irfft(x, length), axes=-1) for x in (total, parts))
+    return np.fft.fftshift(amounts), masses, parts
+
+
+def tail_of(amounts, masses, parts, level):
+    """VaR, ES and each obligor's part, from the results of `one_factor`."""
+    var, es = var_and_es(masses, level, masses * amounts)
+    return amounts[var], es, np.array([var_and_es(masses, level, part)[1] for part in parts])
+
+
+def migration_law(book, length, dof=None):
+    """`one_factor` for a `Migration` with whole-number values and one bond to an obligor."""
+    start = [book.transitions.states.index(rating) for rating in book.rating]
+    losses = book.values[np.arange(len(book)), start, None] - book.values
+    atoms = losses[:, ::-1, None] % length == np.arange(length)
+    return one_factor(book.transitions.chances[start, ::-1], atoms, book.loadings, length, dof)
+
+
+def random_lgd_law(book, step, length, dof=None):
+    """`one_factor` for independent beta LGDs, with losses split between multiples of `step`."""
+    waves = np.ones((book.obligors, 2, length // 2 + 1), complex)
+    for i, exposure, mean, std in zip(book.borrower, book.exposure, book.lgd, book.lgd_std):
+        a, b = np.array([mean, 1 - mean]) * (mean * (1 - mean) / std**2 - 1)
+        x = np.arange(-1, length + 1) * step / exposure
+        inside = np.clip(x, 0, 1)
+        shortfall = x * special.betainc(a, b, inside) - mean * special.betainc(a + 1, b, inside)
+        waves[i, 0] *= np.fft.rfft(np.diff(shortfall, 2) * exposure / step)
+    first = np.unique(book.borrower, return_index=True)[1]
+    chances = np.column_stack([book.pd, 1 - book.pd])[first]
+    amounts, masses, parts = one_factor(
+        chances, np.fft.irfft(waves, length), book.loadings[first], length, dof
+    )
+    return amounts * step, masses, parts * step

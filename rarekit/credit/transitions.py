@@ -1,0 +1,127 @@
+"""Rating transition matrices, as the agencies publish them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MAX_STATES = 40
+_DEFAULT = {"d", "default", "def", "defaulted", "defaults", "dflt", "sd/d", "d/sd"}
+_NOT_RATED = {"nr", "n.r.", "n/r", "not rated", "unrated", "wr", "wd", "withdrawn"}
+_TOTAL = {"total", "sum"}
+# However coarsely a matrix is printed, rounding explains no more than this of a row's sum.
+_MOST_ROUNDING = 0.02
+
+
+class Transitions(NamedTuple):
+    """States, best first and default last, and the chance of moving from each to each.
+
+    A state with no row in the source has a row of NaN. `notes` say what was adjusted.
+    """
+
+    states: tuple[str, ...]
+    chances: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, table: Any) -> Transitions:
+        """Check a DataFrame of ratings by states, and make each row a distribution."""
+        if isinstance(table, Transitions):
+            return table
+        if not hasattr(table, "columns"):
+            raise TypeError(
+                "transitions must be a DataFrame with the ratings as its index and the states as "
+                f"its columns, not {type(table).__name__}; read_transitions reads one from a file"
+            )
+        try:
+            matrix = table.to_numpy(dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"transitions must hold only numbers, with the ratings as its index: {error}"
+            ) from None
+        return cls.published(list(map(str, table.index)), list(map(str, table.columns)), matrix)
+
+    @classmethod
+    def published(cls, ratings: list[str], headings: list[str], matrix: np.ndarray) -> Transitions:
+        """The same from labels and numbers, which are percentages or fractions."""
+        columns = [k for k, name in enumerate(headings) if _key(name) not in _TOTAL]
+        rows = [k for k, name in enumerate(ratings) if _key(name) not in _TOTAL | _NOT_RATED]
+        ratings, headings = [ratings[k] for k in rows], [headings[k].strip() for k in columns]
+        rated = [_key(name) not in _NOT_RATED for name in headings]
+        states = tuple(name for name, kept in zip(headings, rated) if kept)
+        start = _starts(ratings, states)
+        matrix = _as_fractions(matrix[np.ix_(rows, columns)], ratings, headings)
+        notes, kept = [], matrix[:, rated].sum(axis=1, keepdims=True)
+        if not kept.all():
+            raise ValueError(f"transitions has no rated state to follow {ratings[kept.argmin()]!r}")
+        if not all(rated):
+            notes.append("Moves to 'not rated' were shared among the other states, in proportion.")
+        elif np.abs(kept - 1).max() > 1e-9:
+            notes.append("Rounded rows of the transition matrix were scaled to add up to 1.")
+        chances = np.full((len(states), len(states)), np.nan)
+        chances[start] = matrix[:, rated] / kept
+        if chances[-1, -1] < 1 and _key(states[-1]) not in _DEFAULT:
+            raise ValueError(
+                f"the last state of transitions must be default, but obligors leave {states[-1]!r}"
+            )
+        chances[-1] = np.eye(len(states))[-1]
+        return cls(states, chances, tuple(notes))
+
+    def positions(self, ratings: Sequence[str]) -> np.ndarray:
+        """Each rating's position among the states."""
+        known = {_key(self.states[k]): k for k in np.flatnonzero(~np.isnan(self.chances[:, 0]))}
+        found = {rating: known.get(_key(rating), -1) for rating in set(ratings)}
+        positions = np.array([found[rating] for rating in ratings], int)
+        if (positions < 0).any():
+            row = int(positions.argmin())
+            raise ValueError(
+                f"rating {ratings[row]!r} at position {row} has no row in transitions, which has "
+                + ", ".join(self.states[k] for k in known.values())
+            )
+        return positions
+
+
+def _key(label: str) -> str:
+    return " ".join(label.casefold().split())
+
+
+def _starts(ratings: list[str], states: tuple[str, ...]) -> list[int]:
+    """The state that each row starts from."""
+    position = {_key(state): k for k, state in enumerate(states)}
+    if not 2 <= len(position) == len(states) <= MAX_STATES or not ratings:
+        raise ValueError(f"transitions needs 2 to {MAX_STATES} different states, not {states}")
+    if _DEFAULT.intersection(map(_key, states[:-1])):
+        raise ValueError(f"the states must run from the best to default, not {', '.join(states)}")
+    position |= dict.fromkeys(_DEFAULT, len(states) - 1)
+    start = [position.get(_key(rating), -1) for rating in ratings]
+    for rating, k in zip(ratings, start):
+        if k < 0 or start.count(k) > 1:
+            raise ValueError(
+                f"each row of transitions must be a different one of the states "
+                f"{', '.join(states)}, and {rating!r} is not"
+            )
+    return start
+
+
+def _as_fractions(matrix: np.ndarray, ratings: list[str], headings: list[str]) -> np.ndarray:
+    """The matrix in fractions, if its rows add up to 1 or 100 but for rounding."""
+    for row, column in np.argwhere(~(matrix >= 0))[:1]:
+        raise ValueError(
+            f"the chance of moving from {ratings[row]!r} to {headings[column]!r} must be 0 or "
+            f"more, not {matrix[row, column]:g}"
+        )
+    sums = matrix.sum(axis=1)
+    whole = 100 if np.median(sums) > 10 else 1
+    digits = next((d for d in range(6) if np.allclose(matrix, matrix.round(d), 0, 1e-12)), 6)
+    slack = np.clip(len(headings) * 10.0**-digits / 2 / whole, 1e-3, _MOST_ROUNDING)
+    for row in np.flatnonzero(np.abs(sums / whole - 1) > slack)[:1]:
+        advice = "Check for a missing or extra column, such as 'not rated'"
+        if np.allclose(matrix.sum(axis=0), whole, _MOST_ROUNDING):
+            advice = "Its columns do, so transpose it: each row must start from one rating"
+        raise ValueError(
+            f"the row {ratings[row]!r} of transitions adds up to {sums[row]:.6g}, not {whole}. "
+            + advice
+        )
+    return matrix / whole
