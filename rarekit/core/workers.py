@@ -115,14 +115,24 @@ def _controller(scipy_blas_loaded: bool) -> ThreadpoolController:
 def single_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread: its own would fight ours, and change sums with their number."""
     with _blas_lock:
+        controller = _controller("scipy.linalg" in sys.modules)
         if _blas_limits:
             _blas_limits.append(None)
         else:
-            controller = _controller("scipy.linalg" in sys.modules)
             _blas_limits.append(controller.limit(limits=1, user_api="blas"))
+    # These keep a limit for each thread, so the one above does not reach the others.
+    per_thread = [
+        (library, library.num_threads)
+        for library in controller.lib_controllers
+        if library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+    ]
+    for library, _ in per_thread:
+        library.set_num_threads(1)
     try:
         yield
     finally:
+        for library, threads in per_thread:
+            library.set_num_threads(threads)
         with _blas_lock:
             if (limit := _blas_limits.pop()) is not None:
                 limit.restore_original_limits()
