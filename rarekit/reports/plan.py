@@ -1,10 +1,11 @@
 """From a run file or a template name to the checked runs it asks for. No kernel starts here."""
 
 import itertools
+import json
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from rarekit.reports.parameters import kinds, template, yaml_text
 from rarekit.reports.parameters.template import Given, Template
 
 MAX_RUNS = 500
+MAX_CHARACTERS = 50_000_000  # of all the runs' parameters together, since each run holds a copy
+MAIN_FILE = "<file>"  # stands for the name of the template's first parameter that takes a file
 RUN_FILE_SUFFIXES = (".yaml", ".yml", ".json")
 _KEYS = ("template", "parameters", "sweep", "out")
 _EMPTY = (None, "", "null", "~")
@@ -32,10 +35,22 @@ class Plan:
     jobs: list[Job]
     folder: Path  # where kernels start
     out: Path
+    drawn_seed: int | None = None  # that of the jobs that were given none
 
     @property
     def is_sweep(self) -> bool:
         return bool(self.jobs[0].varied)
+
+    def with_drawn_seed(self, seed: int) -> "Plan":
+        """The same plan, had `seed` been drawn."""
+        if self.drawn_seed is None:
+            return self
+
+        def reseeded(values: dict[str, Any]) -> dict[str, Any]:
+            return values | {"seed": seed} if values.get("seed") == self.drawn_seed else values
+
+        jobs = [Job(reseeded(j.parameters), j.inputs, reseeded(j.varied)) for j in self.jobs]
+        return replace(self, jobs=jobs, drawn_seed=seed)
 
 
 def make_plan(
@@ -52,6 +67,11 @@ def make_plan(
             raise ValueError(f"Cannot open the run file {source!r}.{hint}") from None
         settings, folder = _read_run_file(path), path.parent
     chosen = template.find(str(settings["template"]), folder)
+    if MAIN_FILE in parameters:
+        main = chosen.main_file()
+        if main in parameters:
+            raise ValueError(f"{main!r} is given twice: by name, and as {parameters[MAIN_FILE]!r}.")
+        parameters = {main if key == MAIN_FILE else key: one for key, one in parameters.items()}
 
     if both := parameters.keys() & sweep.keys():
         raise ValueError(f"{both.pop()!r} is both set and swept; give it once.")
@@ -63,14 +83,19 @@ def make_plan(
     from_file = [Given(k, v, folder) for k, v in (settings.get("parameters") or {}).items()]
     overrides = [Given(key, value, here) for key, value in parameters.items()]
     fresh_seed = secrets.randbits(32)  # drawn here, so that it is on record
-    jobs = []
+    jobs, size, drawn_seed = [], 0, None
     for combination in itertools.product(*axes):
         swept = list(itertools.chain(*combination))
         # A whole mapping goes in before the entries that amend it.
         later = sorted(swept + overrides, key=lambda item: "." in item.name)
         values, inputs = chosen.bind(from_file + later)
         if values.get("seed", 0) is None:
-            values["seed"] = fresh_seed
+            values["seed"] = drawn_seed = fresh_seed
+        if (size := size + len(json.dumps(values))) > MAX_CHARACTERS:
+            raise ValueError(
+                f"The runs' parameters come to over {MAX_CHARACTERS:,} characters, which is the "
+                "limit. Put large tables in a file, and give its path."
+            )
         names = dict.fromkeys(item.name for axis in axes for step in axis for item in step)
         jobs.append(Job(values, inputs, {name: _look_up(values, name) for name in names}))
     for job in jobs:
@@ -78,7 +103,8 @@ def make_plan(
 
     if out is None:
         out = folder / Path(settings.get("out") or f"out/{name}").expanduser()
-    return Plan(chosen, jobs, folder if chosen.built_in else chosen.path.parent, out.absolute())
+    start = folder if chosen.built_in else chosen.path.parent
+    return Plan(chosen, jobs, start, out.absolute(), drawn_seed)
 
 
 def _look_up(values: dict[str, Any], name: str) -> Any:

@@ -27,6 +27,15 @@ def fingerprint(path: Path) -> dict[str, Any]:
     return {"name": path.name, "path": str(path), "sha256": digest}
 
 
+def digests(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+
+
+def with_results(files: dict[str, bytes], found: Mapping[str, Any]) -> dict[str, bytes]:
+    """`files`, and after them the ``results.json`` that holds `found` and lists them."""
+    return files | {NAME: dumps({**found, "files": list(files), "files_sha256": digests(files)})}
+
+
 def versions() -> dict[str, str]:
     packages = ("numpy", "scipy", "numba", "pandas", "matplotlib", "papermill")
     return {

@@ -1,6 +1,9 @@
+import json
 import textwrap
 
 import pytest
+
+from rarekit.reports.publish.folder import publish
 
 # Quick to run: no sampling, and a figure that depends on every parameter.
 TEMPLATE = """
@@ -22,6 +25,8 @@ seed: Seed | None = 1
 # %%
 if fate == "raise":
     raise KeyError("no such desk")
+if fate == "exit":
+    raise SystemExit(0)
 if fate == "die":
     os._exit(1)
 if fate.startswith("hang:"):
@@ -54,6 +59,19 @@ def write(tmp_path, monkeypatch):
 @pytest.fixture
 def desk(write):
     return write("desk.py", TEMPLATE)
+
+
+def snapshot(folder):
+    return {p.relative_to(folder): p.is_file() and p.read_bytes() for p in folder.rglob("*")}
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    """A folder that holds an earlier report."""
+    files = {"report.html": b"old", "run-1/a.csv": b"old", "a.xlsx": b"old"}
+    listing = json.dumps({"format": 1, "files": [*files, "../desk.py"]}).encode()
+    publish(tmp_path / "out", {**files, "results.json": listing}, [])
+    return tmp_path / "out"
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import ast
 import json
 from pathlib import Path
 
+import click
 import pytest
 from click.testing import CliRunner
 from hypothesis import given, settings
@@ -98,6 +99,12 @@ def test_every_float_survives_a_run_file(x):
         (["desk.py", "-s", "scale", "1,2,x"], ["'scale'", "'x'"]),
         (["desk.py", "-s", "scale", "1,2", "-p", "scale", "1"], ["both set and swept"]),
         (["desk.py", "--out", "desk.py/out"], ["Cannot write"]),
+        (["desk.py", "--scael", "2"], ["'scael'", "Did you mean 'scale'?"]),
+        (["desk.py", "--scale"], ["--scale needs a value"]),
+        (["desk.py", "desk.py", "--data", "desk.py"], ["'data' is given twice"]),
+        (["desk.py", "-p", "scale=-2"], ["'scale'", "'-2'"]),
+        (["tail", "--tail-levels", "99.9"], ["Did you mean 0.999 or 99.9%?"]),
+        (["credit", "desk.py", "-p", "level", "99.9"], ["Did you mean 0.999 or 99.9%?"]),
         (["tial"], ["'tial'", "Did you mean 'tail'?"]),
         (["missing.yaml"], ["missing.yaml"]),
     ],
@@ -130,6 +137,54 @@ def test_the_command_refuses_by_name_before_any_kernel(desk, no_kernel, argument
 def test_a_bad_run_file_names_its_fault(desk, write, text, message):
     with pytest.raises(ValueError, match=message):
         plan(write("run.yaml", text))
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("credit book.csv", {"<file>": "book.csv"}),
+        ("credit --portfolio book.csv --dof=5", {"portfolio": "book.csv", "dof": "5"}),
+        ("-p portfolio=book.csv credit -o x", {"portfolio": "book.csv"}),
+        ("credit -p columns.pd=A=B book.csv", {"columns.pd": "A=B", "<file>": "book.csv"}),
+        (
+            "market -p weights.CL=F -0.5 --weights.A-B 1",
+            {"weights.CL=F": "-0.5", "weights.A-B": "1"},
+        ),
+        ("tail --below -2 -p title --out=x", {"below": "-2", "title": "--out=x"}),
+        ("tail --parameter=title a=b --out=x", {"title": "a=b"}),
+    ],
+)
+def test_the_command_forgives_habits(write, monkeypatch, line, expected):
+    write("book.csv", "")
+    calls = []
+    monkeypatch.setattr("rarekit.reports.run", lambda source, given, **_: calls.append(given))
+    CliRunner().invoke(main, ["report", *line.split()])
+    assert calls == [expected]
+
+
+@pytest.mark.parametrize(
+    ("source", "name"), [("credit", "portfolio"), ("market", "prices"), ("tail", "model")]
+)
+def test_a_file_after_the_template_is_its_main_input(source, name):
+    assert template.find(source, Path()).main_file() == name
+
+
+def test_windows_leaves_arguments_as_typed(monkeypatch):
+    seen = {}
+    monkeypatch.setattr(click.Command, "main", lambda self, *_, **options: seen.update(options))
+    main([])
+    assert seen["windows_expand_args"] is False
+
+
+def test_aliases_work_until_they_expand_too_far(desk, write):
+    assert yaml_text.parse("a: &x [1, 2]\nb: *x", "test")["b"] == ["1", "2"]
+    nested = [f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]" for i in range(1, 12)]
+    for text in ("\n".join(["a0: &a0 x", *nested]), "a: &a [*a]"):
+        with pytest.raises(ValueError, match="aliases"):
+            plan(write("run.yaml", text))
+    long = f"template: desk.py\nparameters: {{name: {'x' * 200_000}}}"
+    with pytest.raises(ValueError, match="parameters come to over"):
+        plan(write("run.yaml", long), sweep={"seed": range(500)})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])

@@ -1,13 +1,13 @@
 """Whole reports on real kernels: outputs, failures, interruptions and clusters."""
 
 import hashlib
-import json
 import os
 import re
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,7 @@ import openpyxl
 import psutil
 import pytest
 from click.testing import CliRunner
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import rarekit as rk
 from rarekit import reports
@@ -24,21 +24,9 @@ from rarekit.cli import main
 from rarekit.reports import runner
 from rarekit.reports.execute import cluster
 from rarekit.reports.plan import make_plan
-from rarekit.reports.publish.folder import publish
+from tests.reports.conftest import snapshot
 
 MANUAL = Path(__file__).parents[2] / "docs" / "reports.md"
-
-
-def snapshot(folder):
-    return {p.relative_to(folder): p.is_file() and p.read_bytes() for p in folder.rglob("*")}
-
-
-@pytest.fixture
-def earlier(tmp_path):
-    files = {"report.html": b"old", "run-1/a.csv": b"old"}
-    listing = json.dumps({"format": 1, "files": [*files, "../desk.py"]}).encode()
-    publish(tmp_path / "out", {**files, "results.json": listing}, [])
-    return tmp_path / "out"
 
 
 def wait_until(condition):
@@ -103,19 +91,60 @@ def test_the_template_in_the_manual(write):
     assert openpyxl.load_workbook(out / "prices.xlsx").active["B3"].value == pytest.approx(high)
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["-s", "fate", "succeed,raise"], "Run 2 (fate: raise): KeyError: 'no such desk'"),
-        (["-p", "fate", "die"], "The kernel stopped"),
-    ],
-)
-def test_a_failure_leaves_earlier_outputs_whole(desk, earlier, arguments, message):
+@pytest.mark.parametrize(("fate", "message"), [("die", "kernel stopped"), ("exit", "sys.exit")])
+def test_a_failure_leaves_earlier_outputs_whole(desk, earlier, fate, message):
     before = snapshot(earlier)
-    result = CliRunner().invoke(main, ["report", "desk.py", *arguments, "--out", str(earlier)])
+    result = CliRunner().invoke(main, ["report", "desk.py", "--fate", fate, "--out", str(earlier)])
     assert result.exit_code == 1
     assert message in result.stderr and "Traceback" not in result.output
     assert snapshot(earlier) == before
+
+
+def test_an_exit_is_an_error_before_a_kernel_starts_too(write, no_kernel):
+    path = write("model.py", "a = 1\nimport sys\nsys.exit(0)")
+    with pytest.raises(ValueError, match=r"model\.py, line 3: the file calls sys.exit"):
+        reports.load_object(f"{path}:a")
+    with pytest.raises(reports.ReportError, match=r"sys\.exit"):
+        reports.run(write("quits.py", '# %% tags=["check"]\nraise SystemExit'))
+
+
+def test_a_sweep_redoes_only_what_failed_or_read_a_file_that_changed(write, earlier):
+    write(
+        "sweep.py",
+        """
+        # %% tags=["parameters"]
+        desk = "a"
+        seed: int | None = None
+
+        # %%
+        import importlib, pathlib
+        with open("log", "a") as log:
+            log.write(desk)
+        print(pathlib.Path("a.txt").read_text() if desk == "a" else importlib.import_module(desk).x)
+        """,
+    )
+    write("a.txt", "first"), write("b.py", "1 / 0"), write("c.py", "x = 1")
+    before = snapshot(earlier)
+
+    def command():
+        Path("log").write_text("")
+        result = CliRunner().invoke(main, ["report", "sweep.py", "-s", "desk=a,b,c", "-o", "out"])
+        return result, Path("log").read_text()
+
+    result, done = command()
+    assert (result.exit_code, done) == (1, "abc")
+    assert "Run 2 (desk: b): ZeroDivisionError" in result.stderr and "2 of 3 runs" in result.stderr
+    assert before.items() <= snapshot(earlier).items()
+
+    write("b.py", "x = 'mended'"), write("c.py", "x = 'edited'")
+    result, done = command()
+    assert (result.exit_code, done) == (0, "bc") and "Reused 1" in result.stdout
+    assert len({run["seed"] for run in reports.load(earlier)["runs"]}) == 1
+    for number, text in enumerate(["first", "mended", "edited"], 1):
+        assert text in (earlier / f"run-{number}" / "report.html").read_text("utf-8")
+    assert not list(earlier.glob(".*"))
+    opened = [[one["name"] for one in run["opened"]] for run in reports.load(earlier)["runs"]]
+    assert opened == [["a.txt"], ["b.py"], ["c.py"]]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
@@ -136,28 +165,6 @@ def test_ctrl_c_ends_the_kernel_and_leaves_earlier_outputs_whole(desk, earlier):
     assert message.strip() == "Interrupted. Earlier outputs are unchanged."
     assert has_ended(int(mark.read_text()))
     assert snapshot(earlier) == before
-
-
-def test_a_full_disk_leaves_earlier_outputs_whole(earlier, monkeypatch):
-    before, room = snapshot(earlier), iter([True, False])
-
-    def fsync(descriptor):
-        if not next(room):
-            raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(os, "fsync", fsync)
-    with pytest.raises(OSError, match="No space"):
-        publish(earlier, {"report.html": b"new", "results.json": b"new"}, [])
-    assert snapshot(earlier) == before
-
-
-def test_only_the_previous_reports_files_are_replaced(desk, earlier):
-    (earlier / "notes.txt").write_text("mine")
-    with pytest.raises(ValueError, match="would overwrite"):
-        publish(earlier, {"notes.txt": b"new"}, [earlier / "notes.txt"])
-    publish(earlier, {"report.html": b"new", "results.json": b"{}"}, [])
-    assert sorted(p.name for p in earlier.iterdir()) == ["notes.txt", "report.html", "results.json"]
-    assert desk.exists()
 
 
 def test_an_edit_that_keeps_size_and_time_is_seen(write):
@@ -186,21 +193,21 @@ def test_a_single_run_samples_on_the_cluster_with_the_same_bits(write, scheduler
 def test_a_sweep_on_a_cluster_that_cannot_see_the_inputs(desk, write, scheduler, monkeypatch):
     data, spread = write("size.txt", "10"), cluster.spread
 
-    def hide_the_file(plan, jobs, *arguments):
+    def hide_the_file(plan, _, *arguments):
         # The workers are told of a path that does not exist, as on another machine.
         class Elsewhere(type(data)):
             def read_bytes(self):
                 return b"10"
 
             def __reduce__(self):
-                return Path, (str(self),)
+                raise AssertionError("a path cannot be sent to another kind of system")
 
         moved = Elsewhere(data.parent / "gone" / data.name)
         jobs = [
             replace(job, inputs=[moved], parameters={**job.parameters, "data": str(moved)})
             for job in plan.jobs
         ]
-        return spread(plan, dict(enumerate(jobs)), *arguments)
+        return spread(replace(plan, folder=moved.parent), dict(enumerate(jobs)), *arguments)
 
     monkeypatch.setattr(runner.cluster, "spread", hide_the_file)
     out = reports.run(desk, {"data": data}, sweep={"scale": [3, 1]}, scheduler=scheduler)
@@ -212,6 +219,40 @@ def test_a_sweep_on_a_cluster_that_cannot_see_the_inputs(desk, write, scheduler,
     assert re.findall(r'href="(run[^"]+)"', page) == ["run-1/report.html", "run-2/report.html"]
     assert (out / "run-2/report.ipynb").exists() and "30.00" in page and "<img" in page
     assert openpyxl.load_workbook(out / "sweep.xlsx").active["D2"].value == 30
+
+
+def test_a_sweep_outlives_the_worker_that_holds_its_inputs(write):
+    write(
+        "slow.py",
+        """
+        # %% tags=["parameters"]
+        data: "File" = "size.txt"
+        n = 0
+
+        # %%
+        import pathlib, time
+        pathlib.Path("started").touch()
+        while not pathlib.Path("go").exists():
+            time.sleep(0.05)
+        print("size", int(pathlib.Path(data).read_text()) * n)
+        """,
+    )
+    write("size.txt", "10")
+    options = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None, **options) as own,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        sweep = {"sweep": {"n": [2, 3]}, "scheduler": own.scheduler_address}
+        running = pool.submit(reports.run, "slow.py", **sweep)
+        try:
+            wait_until(lambda: Path("started").exists() or running.done())
+            psutil.Process(own.workers[0].pid).kill()  # its nanny starts another
+        finally:
+            Path("go").touch()
+        out = running.result(timeout=240)
+    assert "size 20" in (out / "run-1/report.html").read_text("utf-8")
+    assert "size 30" in (out / "run-2/report.html").read_text("utf-8")
 
 
 def test_abandoning_a_sweep_ends_the_remote_kernels(desk, scheduler):

@@ -12,6 +12,7 @@ from typing import Any
 
 from nbformat import NotebookNode
 
+from rarekit.reports import results
 from rarekit.reports.errors import ReportError
 from rarekit.reports.plan import Job, Plan
 
@@ -92,7 +93,11 @@ def _run_on_worker(
                 copy.write_bytes(data)
                 parameters = _relocated(parameters, path, str(copy))
         start = Path(folder if os.path.isdir(folder) else scratch)
-        return execute(source, parameters, start, workers=workers, cancelled=Event(stop).is_set)
+        done = execute(source, parameters, start, workers=workers, cancelled=Event(stop).is_set)
+    record = done.metadata[results.KEY]
+    if record["opened"]:  # the copies are gone, and the inputs that they stood for are on record
+        record["opened"] = [one for one in record["opened"] if not one["path"].startswith(scratch)]
+    return done
 
 
 def _relocated(value: Any, path: str, copy: str) -> Any:

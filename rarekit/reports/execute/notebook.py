@@ -18,7 +18,7 @@ from nbformat import NotebookNode
 
 from rarekit.reports import results
 from rarekit.reports.errors import ENDED_EARLY, ReportError
-from rarekit.reports.execute import WORKERS_VARIABLE
+from rarekit.reports.execute import WORKERS_VARIABLE, watch
 from rarekit.reports.execute.kernel import KERNELSPEC, OwnKernel
 
 # A failure reaches the caller as a ReportError; without a handler it would be printed as well.
@@ -37,7 +37,7 @@ def execute(
     progress: str = "",
     cancelled: Callable[[], bool] = lambda: False,
 ) -> NotebookNode:
-    """`source` executed to its end, with the versions that ran it in its metadata.
+    """`source` executed to its end, with the versions and files that it used in its metadata.
 
     `workers` is a number of threads or a scheduler's address, and `progress` the label of a bar.
     """
@@ -58,7 +58,6 @@ def execute(
         outputs = (item for cell in notebook.cells for item in cell.get("outputs", ()))
         trace = [line for item in outputs for line in item.get("traceback", ())]
         raise ReportError(ENDED_EARLY, _colourless(trace))
-    notebook.metadata[results.KEY] = {"versions": results.versions()}
     return notebook
 
 
@@ -74,12 +73,14 @@ def _papermill(
     source.metadata = nbformat.from_dict({"kernelspec": KERNELSPEC})
     # A fresh IPython folder keeps out start-up scripts, and needs no writable home.
     with tempfile.TemporaryDirectory(prefix="rarekit-", ignore_cleanup_errors=True) as scratch:
+        log = Path(scratch, "opened")
         environment = os.environ | {
             # A kernel under a Dask worker would inherit limits at which glibc hands back every
             # freed array, only to fault its pages in again for the next block.
             "MALLOC_MMAP_THRESHOLD_": str(2**25),
             "MALLOC_TRIM_THRESHOLD_": str(2**26),
             "IPYTHONDIR": scratch,
+            watch.LOG_VARIABLE: str(log),
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
             WORKERS_VARIABLE: str(workers or ""),
         }
@@ -87,7 +88,7 @@ def _papermill(
             run_sync(kernel.start_kernel)(
                 cwd=str(folder),
                 env=environment,
-                extra_arguments=["--HistoryManager.enabled=False"],
+                extra_arguments=["--HistoryManager.enabled=False", f"--ext={watch.__name__}"],
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
@@ -109,6 +110,9 @@ def _papermill(
             ) from None
         finally:
             kernel.close()
+        # Without a log nothing is known of what was read, and None forbids the run's reuse.
+        opened = [*map(results.fingerprint, watch.files_read(log))] if log.exists() else None
+    notebook.metadata[results.KEY] = {"versions": results.versions(), "opened": opened}
     notebook.metadata.papermill.input_path = None  # papermill puts the whole source here
     return notebook
 

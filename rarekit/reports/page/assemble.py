@@ -39,11 +39,20 @@ def assemble(
     notebook: NotebookNode,
     parameters: Mapping[str, Any],
     inputs: list[dict[str, Any]],
+    key: str = "",
 ) -> dict[str, bytes]:
+    """`inputs` are the fingerprints of the input files, and `key` is the run's, for reuse."""
     notebook.metadata.papermill.input_path = template.path.name
     found = preamble(template, parameters) | notebook.metadata.pop(results.KEY)
     found |= {"seconds": round(notebook.metadata.papermill.duration, 1), "inputs": list(inputs)}
-    found |= {"summary": "", "warnings": [], "headline": [], "estimates": {}, "values": {}}
+    found |= {
+        "key": key,
+        "summary": "",
+        "warnings": [],
+        "headline": [],
+        "estimates": {},
+        "values": {},
+    }
     body: list[Html] = []
     files: dict[str, bytes] = {}
     issued: list[str] = []
@@ -81,28 +90,26 @@ def assemble(
                 found["title"], after_title = record["title"], len(body)
             if "headline" in record:
                 after_headline = after_headline or len(body)
-            for key in ("warnings", "headline", "inputs"):
-                found[key] += record.get(key, [])
-            for key in ("estimates", "values"):
-                found[key] |= record.get(key, {})
+            for field in ("warnings", "headline", "inputs"):
+                found[field] += record.get(field, [])
+            for field in ("estimates", "values"):
+                found[field] |= record.get(field, {})
             files |= {k: base64.b64decode(v) for k, v in record.get("files", {}).items()}
     end_section()
 
     found["warnings"] = _warnings(found, issued)
     found["inputs"] = list({one["path"]: one for one in found["inputs"]}.values())
-    found["files"] = [PAGE, NOTEBOOK, *files]
     if found["warnings"] or after_headline:
         body.insert(after_headline or after_title, blocks.warnings(found["warnings"]))
     if found["summary"]:
         body.insert(after_title, element("p", found["summary"], css="summary"))
     if not after_title:
         body.insert(0, blocks.header(found["title"]))
-    return {
-        **files,
-        NOTEBOOK: nbformat.writes(notebook).encode(errors="replace"),
+    pages = {
         PAGE: render.document(found["title"], [*body, provenance(found)]),
-        results.NAME: results.dumps(found),
+        NOTEBOOK: nbformat.writes(notebook).encode(errors="replace"),
     }
+    return results.with_results(pages | files, found)
 
 
 def _warnings(found: Mapping[str, Any], issued: list[str]) -> list[str]:

@@ -13,7 +13,7 @@ from rarekit.reports import results
 from rarekit.reports.page import blocks, figures, render, spreadsheets
 from rarekit.reports.page.assemble import PAGE, preamble, provenance, shorten
 from rarekit.reports.page.blocks import Html, element
-from rarekit.reports.page.formatting import MISSING, describe, has_estimate, label
+from rarekit.reports.page.formatting import MISSING, describe, has_estimate, label, plain
 from rarekit.reports.plan import Plan
 
 SPREADSHEET = "sweep.xlsx"
@@ -21,7 +21,9 @@ MAX_CHARTS = 6
 MAX_SERIES = 8
 
 
-def compare(plan: Plan, outputs: list[dict[str, bytes]], seconds: float) -> dict[str, bytes]:
+def compare(
+    plan: Plan, outputs: list[dict[str, bytes]], seconds: float, reused: int = 0
+) -> dict[str, bytes]:
     """Every run's files in a folder of its own, and the comparison beside them."""
     files: dict[str, bytes] = {}
     runs = []
@@ -41,23 +43,44 @@ def compare(plan: Plan, outputs: list[dict[str, bytes]], seconds: float) -> dict
         "inputs": inputs,
         "warnings": _warnings(runs),
         "runs": runs,
-        "files": [PAGE, SPREADSHEET, *files],
+        "reused": reused,
     }
     names = list(dict.fromkeys(n for run in runs for n in run["headline"] or run["estimates"]))
     labels = {name: _shared_label(runs, name) for name in names}
+    subtitle = f"{len(runs)} runs, varying {' and '.join(settings[0])}."
+    if reused:
+        subtitle += f" {reused} of them had been finished earlier, from the same inputs."
+    summary = _summary(runs, settings, names[0], labels[names[0]]) if names else ""
+    found["summary"] = summary
     body = [
-        blocks.header(found["title"], f"{len(runs)} runs, varying {' and '.join(settings[0])}."),
+        blocks.header(found["title"], subtitle),
+        element("p", summary, css="summary") if summary else Html(""),
         _table(runs, settings, labels),
         blocks.warnings(found["warnings"]),
         *(_chart(runs, settings, name, labels[name]) for name in names[:MAX_CHARTS]),
         element("p", element("a", SPREADSHEET, href=SPREADSHEET), " Every figure.", css="download"),
         provenance(found),
     ]
-    return files | {
-        SPREADSHEET: spreadsheets.to_xlsx({"sweep": _long_form(runs, settings)}),
+    pages = {
         PAGE: render.document(found["title"], body),
-        results.NAME: results.dumps(found),
+        SPREADSHEET: spreadsheets.to_xlsx({"sweep": _long_form(runs, settings)}),
     }
+    return results.with_results(pages | files, found)
+
+
+def _summary(runs: list[Any], settings: list[dict[str, str]], name: str, title: str) -> str:
+    """The least and the greatest of the first answer, and the runs that give them."""
+    entries = [(run["estimates"].get(name, {}), setting) for run, setting in zip(runs, settings)]
+    ranked = sorted(
+        (pair for pair in entries if has_estimate(pair[0])), key=lambda p: p[0]["value"]
+    )
+    if len(ranked) < 2:
+        return ""
+    low, high = (f"{describe(e)[0]} ({plain(setting)})" for e, setting in (ranked[0], ranked[-1]))
+    return (
+        f"{title}: from {low} to {high}. That range shows how much rests on the settings varied "
+        "here. Each interval below covers simulation error only."
+    )
 
 
 def _shared(mappings: list[dict[str, Any]]) -> dict[str, Any]:

@@ -46,6 +46,7 @@ class Context:
 class Kind:
     expected: str
     convert: Callable[[Any, Context], Any]
+    takes_file: bool = False
 
 
 def unknown(what: str, word: str, known: Iterable[str]) -> ValueError:
@@ -75,6 +76,16 @@ def _number(expected: str, allowed: Callable[[float], bool], whole: bool = False
         return int(exact) if whole else float(exact)
 
     return Kind(expected, convert)
+
+
+def _probability(value: Any, context: Context) -> float:
+    exact = _decimal(value)
+    if 0 < float(exact) < 1:
+        return float(exact)
+    if 1 <= float(exact) < 100 and "%" not in str(value):
+        exact = exact.normalize()
+        raise Mismatch(f" Did you mean {exact / 100:f} or {exact:f}%?")
+    raise Mismatch
 
 
 def _text(value: Any, context: Context) -> str:
@@ -158,13 +169,13 @@ NAMED = {
     "float": _number("a number", lambda x: True),
     "str": Kind("text", _text),
     "Positive": _number("a number above 0", lambda x: x > 0),
-    "Probability": _number("a number strictly between 0 and 1", lambda x: 0 < x < 1),
+    "Probability": Kind("a number strictly between 0 and 1", _probability),
     "Count": _number("a whole number, at least 1", lambda x: x >= 1, whole=True),
     "Whole": _WHOLE,
     "Seed": _WHOLE,
-    "File": Kind("a file", _file),
-    "Path": Kind("a file", _file),
-    "Code": Kind("FILE.py:NAME", _code),
+    "File": Kind("a file", _file, takes_file=True),
+    "Path": Kind("a file", _file, takes_file=True),
+    "Code": Kind("FILE.py:NAME", _code, takes_file=True),
 }
 
 
@@ -213,7 +224,8 @@ def either(kinds: list[Kind]) -> Kind:
                 hint = str(mismatch) or hint
         raise Mismatch(hint)
 
-    return Kind(", or ".join(kind.expected for kind in kinds), convert)
+    expected = ", or ".join(kind.expected for kind in kinds)
+    return Kind(expected, convert, any(kind.takes_file for kind in kinds))
 
 
 def _members(node: ast.expr) -> list[ast.expr]:

@@ -4,6 +4,7 @@ import ast
 import copy
 import hashlib
 import io
+import os
 import re
 import tokenize
 from collections.abc import Iterator, Mapping
@@ -19,6 +20,7 @@ from rarekit.reports.parameters import kinds
 
 FOLDER = Path(__file__).parents[1] / "templates"
 SUFFIXES = (".py", ".ipynb", ".md")
+_LONGEST_SHOWN = 300  # characters of a refused value
 REQUIRED, COMPUTED = object(), object()  # no default; a default that is not a literal
 
 
@@ -34,8 +36,10 @@ class Parameter:
         try:
             return self.kind.convert(value, context)
         except kinds.Mismatch as hint:
+            shown = repr(value)
+            shown = shown if len(shown) <= _LONGEST_SHOWN else f"{shown[:_LONGEST_SHOWN]}…"
             raise ValueError(
-                f"Parameter {self.name!r} must be {self.kind.expected}; got {value!r}.{hint}"
+                f"Parameter {self.name!r} must be {self.kind.expected}; got {shown}.{hint}"
             ) from None
 
 
@@ -70,6 +74,13 @@ class Template:
     def sha256(self) -> str:
         sources = "\n".join(cell.source for cell in self.notebook.cells)
         return hashlib.sha256(sources.encode()).hexdigest()
+
+    def main_file(self) -> str:
+        """The name of the first parameter that takes a file."""
+        for name, parameter in self.parameters.items():
+            if parameter.kind.takes_file:
+                return name
+        raise ValueError(f"Template {self.name!r} takes no file. Give values as `-p NAME VALUE`.")
 
     def bind(self, given: list[Given]) -> tuple[dict[str, Any], list[Path]]:
         """Every parameter's checked value, later ones winning, and the input files they name."""
@@ -149,6 +160,8 @@ def find(name: str, folder: Path) -> Template:
             raise ValueError(f"Cannot open the template {name!r}.{hint}") from None
     else:
         error = kinds.unknown("template", name, built_in_names())
+        if os.path.isfile(folder / name):
+            raise ValueError(f"{error} Name one before your file: `rarekit report credit {name}`.")
         raise ValueError(f"{error} Or give the path of a run file (.yaml) or a notebook.")
     try:
         notebook = jupytext.reads(path.read_text("utf-8-sig"), fmt=path.suffix.lower()[1:])

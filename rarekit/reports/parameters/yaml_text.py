@@ -13,6 +13,7 @@ import yaml
 from rarekit.text import marked_encoding
 
 MAX_BYTES = 1_000_000
+MAX_VALUES = 2_000_000  # with aliases written out; long text counts once for every ten characters
 
 
 class Bare(str):
@@ -38,12 +39,19 @@ def read(path: Path) -> Any:
         return json.loads(text, parse_int=Bare, parse_float=Bare)
     except json.JSONDecodeError as error:
         raise ValueError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}.") from None
+    except RecursionError:
+        raise ValueError(f"{path}: its lists are nested too deeply.") from None
 
 
 def parse(text: str, source: str) -> Any:
     """Dicts, lists, quoted text as `str` and all other scalars as `Bare`."""
     try:
-        return _build(yaml.compose(str(text), Loader=yaml.BaseLoader), source)
+        root = yaml.compose(str(text), Loader=yaml.BaseLoader)
+        if root is not None and _size(root, {}) > MAX_VALUES:
+            raise ValueError(
+                f"{source}: its aliases (*name) expand to over {MAX_VALUES:,} values, the limit."
+            )
+        return _build(root, source)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         where = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
@@ -51,6 +59,18 @@ def parse(text: str, source: str) -> Any:
         raise ValueError(f"{source}{where}: not valid YAML: {error.problem}.{hint}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"{source}: not valid YAML: {str(error).splitlines()[0]}.") from None
+
+
+def _size(node: yaml.Node, known: dict[yaml.Node, int]) -> int:
+    """How many values a node expands to. One that aliases repeat is measured only once."""
+    if isinstance(node, yaml.ScalarNode):
+        return 1 + len(node.value) // 10
+    if node not in known:
+        known[node] = MAX_VALUES  # for an alias inside its own anchor, which expands for ever
+        is_list = isinstance(node, yaml.SequenceNode)
+        children = node.value if is_list else (child for pair in node.value for child in pair)
+        known[node] = 1 + sum(_size(child, known) for child in children)
+    return known[node]
 
 
 def _build(node: yaml.Node | None, source: str) -> Any:
