@@ -3,181 +3,269 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import PurePath
+from typing import NamedTuple
 
-from rarekit.tables import Table, layout
+import numpy as np
+
+from rarekit.market import headings
+from rarekit.market.shapes import Shape, judge
+from rarekit.tables import Table, TableError, layout
 from rarekit.tables.cells import Cell, is_missing, key, listing, quote, text, usual_spelling
-from rarekit.tables.dates import parse_date
+from rarekit.tables.headings import column_called
 from rarekit.tables.numbers import parse_number
 
-_DATES = (
-    *("date", "dates", "tradedate", "datum", "fecha", "data", "datetime", "timestamp", "time"),
-    *("day", "observationdate", "index", "дата", "日期", "日付"),
-)
-_TICKERS = ("ticker", "symbol", "asset", "isin", "ric", "security", "stock", "name", "code")
-# Best first. A plain "Price" marks a download only beside other fields.
-_ADJUSTED = ("adjclose", "adjustedclose", "closeadj", "adjusted", "adjcloseprice", "adjustedprice")
-_CLOSES = ("close", "closelast", "closeprice", "closingprice", "pxlast", "schluss", "schlusskurs")
-_PRICES = (*_ADJUSTED, *_CLOSES, "last", "lastprice", "price", "nav", "value")
-_SUFFIX = re.compile(r"(.+?)[ ._]+(adj[ ._]*close|adjusted|close|open|high|low|volume)", re.I)
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d\b.*")
+_TICKER = re.compile(r"[\^$]?[A-Z\d]{1,6}([-.=/ ]\w+)*")
 
 
-@dataclass(frozen=True)
-class Columns:
-    """The column of dates, and each asset's column and, if they are stacked, its rows."""
+class Place(NamedTuple):
+    """The columns of an asset's dates and prices and, if it has only some, its rows."""
 
     date: int
-    assets: dict[str, tuple[int, list[int] | None]]
+    price: int
+    rows: list[int] | None = None
 
 
-def find_header(rows: list[list[Cell]]) -> int | None:
-    """The row above the first run of dates. By position, since tickers can be numbers."""
-    for serial in (False, True):
-        for start in range(1, len(rows)):
-            column = _dated_column(rows[start : start + 3], serial)
-            if column is not None and (not serial or _could_head_dates(rows[:start], column)):
-                return _header_above(rows[:start], column)
-    return None
+class Columns:
+    """The layout of a price table.
+
+    Attributes
+    ----------
+    assets : dict
+        The place of everything that can be asked for by name. See also `unasked`.
+    """
+
+    def __init__(
+        self, table: Table, chosen: dict[str, str | None], dayfirst: bool | None, returns: bool
+    ) -> None:
+        self.table, self._dayfirst, self._is_settled = table, dayfirst, True
+        first, *more = dated = _date_columns(table, chosen.get("date"))
+        _drop_undated(table, first)
+        others = [k for k in range(len(table.header)) if k not in dated]
+        fields, tickers = headings.fields_and_tickers(table, others)
+        stack = None if tickers else _asset_column(table, first, fields, chosen)
+        self._blocks = [first] if stack is not None else _blocks(table, first, more)
+        known = headings.RETURNS if returns else headings.PRICES
+        field = next((name for name in known if name in fields.values()), None)
+        if heading := chosen.get("price"):
+            field = headings.field_name(heading)
+            if not (field in fields.values() and (tickers or self._blocks[1:])):
+                fields = {column_called(table, heading, "price"): field}
+        elif "price" in chosen:
+            field = None
+        is_download = field and (heading or headings.is_download(field, [*fields.values()]))
+        if field and (is_download or tickers or stack is not None):
+            prices = [k for k in fields if fields[k] == field]
+            if is_download and not (returns or heading):
+                _note_download(table, field, prices[0])
+        else:
+            prices = _numeric(table, [k for k in others if k != stack])
+            self._is_settled, tickers = returns or "price" in chosen, {}
+        if stack is not None:
+            self._stack(first, prices, stack, fields)
+        elif is_download and len(prices) == 1 and not (tickers or self._blocks[1:]):
+            self.assets = {self._file_name(): Place(first, prices[0])}
+        else:
+            self.assets = {}
+            for k in prices:
+                self._add(k, tickers.get(k), bool(is_download))
+
+    def unasked(self) -> list[str]:
+        """The assets to read if the user names none, which leaves out one asset's other fields."""
+        table, names = self.table, list(self.assets)
+        if not self._is_settled:
+            for date in self._blocks:
+                block = [name for name, place in self.assets.items() if place.date == date]
+                kept = self._closes([self.assets[name] for name in block])
+                names = [n for n in names if n not in block or self.assets[n].price in kept]
+        nameless = [
+            self.assets[n].price for n in names if n == f"column {self.assets[n].price + 1}"
+        ]
+        if nameless and len(names) == 1:
+            self.assets = {self._file_name(): self.assets[names[0]]}
+            return list(self.assets)
+        if nameless and not any(table.header):
+            raise table.error(
+                "there is no header. Add a first row with 'Date' and the assets' names"
+            )
+        if nameless:
+            raise table.error(
+                "there are numbers here, but no name for the asset", None, nameless[0]
+            )
+        return names
+
+    def _file_name(self) -> str:
+        file = PurePath(re.sub(r"\.(gz|zip)$", ".csv", self.table.label.split(", sheet ")[0]))
+        return file.stem.removesuffix(".csv") if file.suffix else "Asset"
+
+    def _add(self, column: int, name: str | None, is_field: bool) -> None:
+        """Enter a column under the nearest dates to its left, with a name from its block."""
+        table, rows = self.table, None
+        date = max((k for k in self._blocks if k < column), default=self._blocks[0])
+        if self._blocks[1:]:
+            rows = [k for k, row in enumerate(table.rows) if not _is_blank(row, date, column)]
+            if not name and (is_field or not table.header[column]):
+                labels = [] if headings.is_named_date(table.header, date) else [table.header[date]]
+                if date > 0 and _is_text(table, date - 1):
+                    labels += [text(table.rows[0][date - 1]), table.header[date - 1]]
+                name = next(filter(None, labels), None)
+        if (name := name or table.name(column)) in self.assets:
+            first = self.assets[name].price + 1
+            raise table.error(f"columns {first} and {column + 1} are both called {quote(name)}")
+        self.assets[name] = Place(date, column, rows)
+
+    def _stack(self, date: int, prices: list[int], stack: int, fields: dict[int, str]) -> None:
+        """Take each asset's rows from a table that has a row for each date and asset."""
+        labels, stacked = self.table.texts(stack), dict[str, list[int]]()
+        if "" in labels:
+            raise self.table.error("the asset has no name", labels.index(""), stack)
+        for row, name in enumerate(usual_spelling(labels)):
+            stacked.setdefault(name, []).append(row)
+        prices = [k for k in prices if fields.get(k) not in headings.TICKERS] or prices
+        if len(prices) > 1:
+            longest = max(stacked.values(), key=len)
+            prices = self._closes([Place(date, k, longest) for k in prices], is_one=True)
+        self.assets = {name: Place(date, prices[0], rows) for name, rows in stacked.items()}
+        self._is_settled = True
+
+    def _closes(self, places: list[Place], is_one: bool = False) -> list[int]:
+        """The columns to read, of some that have the same dates. With `is_one`, just one."""
+        table, columns = self.table, [place.price for place in places]
+        if len(columns) == 1:
+            return columns
+        shape = self._shape(places)
+        kept = [columns[k] for k in shape.closes]
+        names = listing(quote(table.name(k)) for k in kept)
+        if (
+            shape.are_copies
+            and not is_one
+            and all(_TICKER.fullmatch(table.header[k]) for k in kept)
+        ):
+            table.note(f"{names} were read as separate assets, though {shape.reason}.")
+        elif len(kept) > 1 and (is_one or shape.are_copies or not shape.are_assets):
+            why = f" These look like fields of one asset: {shape.reason}." * bool(shape.reason)
+            several = " To read columns as separate assets, list them in assets=." * (not is_one)
+            raise table.error(
+                f"the price could be any of {names}.{why} Choose the close, adjusted if there is "
+                f"one, with columns={{'price': ...}}.{several}".rstrip(".")
+            )
+        if left := [quote(table.name(k)) for k in columns if k not in kept]:
+            table.note(
+                f"The prices are in {names}, and not in {listing(left)}: {shape.reason}. To choose "
+                f"otherwise, pass columns={{'price': ...}}{' or assets=' * (not is_one)}."
+            )
+        return kept
+
+    def _shape(self, places: list[Place]) -> Shape:
+        date, _, rows = places[0]
+        order = np.argsort(self.table.dates(date, self._dayfirst, rows), kind="stable")
+        order = order if rows is None else np.array(rows)[order]
+        values = np.full((len(order), len(places)), np.nan)
+        for k, place in enumerate(places):
+            with suppress(TableError):  # it is raised again if the column is read
+                values[:, k] = self.table.numbers(place.price, gaps=True)[order]
+        return judge(values)
 
 
-def _header_above(rows: list[list[Cell]], column: int) -> int | None:
-    names = {k: row[:column] + row[column + 1 :] for k, row in enumerate(rows)}
-    # yfinance writes a row that holds only "Date" below its real header.
-    above = [k for k in names if layout.filled(names[k])]
-    for k in reversed(above):
-        if _is_named_date(rows[k], column):
-            return k
-        # Numbers are tickers only if they are whole; otherwise this is data with a bad date.
-        numbers = [text(cell) for cell in names[k] if parse_number(cell)]
-        is_data = numbers and (
-            not all(map(str.isdigit, numbers))
-            or (k > 0 and len(rows[k - 1]) >= len(rows[k]) and _is_named_date(rows[k - 1], column))
-        )
-        if not (is_data or layout.is_units(rows[k])):
-            return k
-    return above[-1] if above else None
+def _is_blank(row: list[Cell], date: int, price: int) -> bool:
+    return is_missing(row[date]) and is_missing(row[price])
 
 
-def _dated_column(rows: list[list[Cell]], serial: bool) -> int | None:
-    for column, cell in enumerate(rows[0][:10]):
-        if parse_date(cell, serial=serial):
-            below = [row for row in rows[1:] if parse_date(_at(row, column), serial=serial)]
-            is_data = any(map(parse_number, rows[0][:column] + rows[0][column + 1 :]))
-            if 2 * len(below) >= len(rows) - 1 and (is_data or len(below) == len(rows) - 1 > 0):
-                return column
-    return None
-
-
-def _at(row: list[Cell], column: int) -> Cell:
-    return row[column] if column < len(row) else ""
-
-
-def _is_named_date(row: list[Cell], column: int) -> bool:
-    return layout.bare_name(text(_at(row, column))) in _DATES
-
-
-def _could_head_dates(rows: list[list[Cell]], column: int) -> bool:
-    return any(_is_named_date(row, column) for row in rows)
-
-
-def find_columns(table: Table) -> Columns:
-    """Tell the layout of a price table from its header."""
-    date = _date_column(table)
-    if layout.filled(table.rows[0]) == 1 and _is_named_date(table.rows[0], date):
-        table.drop([0], "part of the header", quiet=True)
-    totals = (k for k, row in enumerate(table.rows) if _is_total(row, date))
-    table.drop(totals, "a total")
-    others = [k for k in range(len(table.header)) if k != date]
-    fields, tickers = _fields_and_tickers(table, others)
-    field = next((name for name in _PRICES if name in fields.values()), None)
-    stack = next((k for name in _TICKERS for k in others if fields[k] == name), None)
-    if stack is not None and not _is_text(table, stack) and field is None:
-        stack = None
-    is_download = field in _ADJUSTED + _CLOSES or {"open", "high"} <= set(fields.values())
-    if field is None or not (is_download or tickers or stack is not None):
-        return Columns(date, _named(table, {k: table.header[k] for k in _numeric(table, others)}))
-
-    chosen = [k for k in others if fields[k] == field]
-    if field in _ADJUSTED:
+def _note_download(table: Table, field: str, column: int) -> None:
+    if field in headings.ADJUSTED:
         table.note("The prices are the adjusted closes; other columns are not used.", quiet=True)
-    elif is_download:
-        table.note(
-            "The prices are closes, as there is no adjusted close. Unless they are adjusted "
-            "already, splits and dividends will count as losses."
-        )
-    if tickers or len(chosen) > 1:
-        return Columns(date, _named(table, {k: tickers.get(k, table.header[k]) for k in chosen}))
-    if stack is None:
-        file = PurePath(table.label.split(", sheet ")[0])
-        return Columns(date, {file.stem if file.suffix else "Asset": (chosen[0], None)})
-    labels, stacked = table.texts(stack), dict[str, list[int]]()
-    if "" in labels:
-        raise table.error("the asset has no name", labels.index(""), stack)
-    for row, name in enumerate(usual_spelling(labels)):
-        stacked.setdefault(name, []).append(row)
-    return Columns(date, {name: (chosen[0], rows) for name, rows in stacked.items()})
+        return
+    taken = "closes" if field in headings.CLOSES else f"in {quote(table.header[column])}"
+    table.note(
+        f"The prices are {taken}, as there is no adjusted close. Unless they are adjusted "
+        "already, splits and dividends will count as losses."
+    )
 
 
-def _is_total(row: list[Cell], date: int) -> bool:
-    return layout.is_total(row[date]) or (row[date] == "" and any(map(layout.is_total, row)))
-
-
-def _date_column(table: Table) -> int:
+def _date_columns(table: Table, heading: str | None) -> list[int]:
+    """The columns that hold dates, the likeliest to be the table's own first."""
     names, head = [layout.bare_name(name) for name in table.header], table.rows[:20]
-    named = [names.index(name) for name in _DATES if name in names]
+    named = [k for name in headings.DATES for k in range(len(names)) if names[k] == name]
 
     def holds_dates(column: int, serial: bool) -> bool:
-        return sum(bool(parse_date(row[column], serial=serial)) for row in head) > len(head) / 2
+        cells = [row[column] for row in head if row[column] != ""]
+        return sum(headings.is_date(cell, column, serial) for cell in cells) > len(cells) / 2
 
     # Plain numbers are the last resort: an index level looks just like a serial date.
     dated = [k for k in dict.fromkeys([*named, *range(len(names))]) if holds_dates(k, False)]
-    dated = dated or [k for k in named if holds_dates(k, True)][:1]
-    if not dated:
-        if named:
-            return named[0]  # reading it will say what is wrong with it
+    dated = dated or [k for k in named if names[k] == names[named[0]] and holds_dates(k, True)]
+    if heading:
+        return list(dict.fromkeys([column_called(table, heading, "date"), *dated]))
+    if not (dated or named):
         raise table.error(
             "there is no column of dates. A price table has a date column and one column for "
-            f"each asset; this one has {listing(map(quote, table.header))}"
+            f"each asset; this one has {listing(map(quote, table.header))}. If one of these "
+            "holds dates, name it with columns={'date': ...}"
         )
-    if parse_date(table.header[dated[0]]):
-        raise table.error("there is no header. Add a first row with 'Date' and the assets' names")
-    for column in dated[1:]:
-        for row, cells in enumerate(table.rows):
-            if cells[column] != cells[dated[0]]:
-                problem = "this is a second column of dates, and it differs from the first"
-                raise table.error(f"{problem}. Put all prices against one column", row, column)
-    return dated[0]
+    return dated or named[:1]  # reading it will say what is wrong with it
 
 
-def _fields_and_tickers(table: Table, others: list[int]) -> tuple[dict[int, str], dict[int, str]]:
-    """What each column holds ("close", "volume") and, where the header says, for which asset."""
-    lower = {k: table.header[k] for k in others}
-    if table.above:
-        has_close = any(layout.bare_name(name) in _ADJUSTED + _CLOSES for name in lower.values())
-        # A merged cell names the columns to its right too.
-        spread: list[str] = []
-        for cell in table.above[-1]:
-            spread.append(text(cell) or (spread[-1] if spread else ""))
-        upper = {k: spread[min(k, len(spread) - 1)] for k in others}
-        for fields, tickers in [(lower, upper)] if has_close else [(lower, upper), (upper, lower)]:
-            names = {k: layout.bare_name(name) for k, name in fields.items()}
-            best = next((name for name in _PRICES if name in names.values()), None)
-            holders = [tickers[k] for k in others if names[k] == best]
-            is_level = fields is upper and best in _ADJUSTED + _CLOSES
-            if best and (len(set(holders)) > 1 or is_level):
-                return names, tickers
-    parts = {k: match for k in others if (match := _SUFFIX.fullmatch(lower[k]))}
-    parts = {k: match for k, match in parts.items() if key(match[1]) not in ("adj", "adjusted")}
-    if parts and len(parts) == sum(map(bool, lower.values())):  # AAPL.Adjusted, as R writes it
-        fields = dict.fromkeys(others, "") | {k: key(match[2]) for k, match in parts.items()}
-        return fields, {k: match[1] for k, match in parts.items()}
-    return {k: layout.bare_name(name) for k, name in lower.items()}, {}
+def _blocks(table: Table, first: int, more: list[int]) -> list[int]:
+    """The date columns that each serve the prices to their right."""
+    starts = [first]
+    for column in sorted(k for k in more if k > first):
+        cells = [cell for cell in table.column(column) if cell != ""]
+        own = len(set(cells)) > len(cells) / 2 and table.column(column) != table.column(first)
+        has_prices = [
+            k not in more and not _is_text(table, k) for k in range(starts[-1] + 1, column)
+        ]
+        follows = column + 1 < len(table.header) and not _is_text(table, column + 1)
+        repeats = table.header[column + 1 : column + 2] == table.header[first + 1 : first + 2]
+        if any(has_prices) and follows and (own or repeats):
+            starts.append(column)
+    return starts
+
+
+def _drop_undated(table: Table, date: int) -> None:
+    if layout.filled(table.rows[0]) == 1 and headings.is_named_date(table.rows[0], date):
+        table.drop([0], "part of the header", quiet=True)
+    labels = {label for label in set(table.column(date)) if layout.is_total(label)}
+    totals = (
+        k
+        for k, row in enumerate(table.rows)
+        if row[date] in labels or (row[date] == "" and any(map(layout.is_total, row)))
+    )
+    table.drop(totals, "a total")
+    ends = {0, len(table.rows) - 1}
+    live = (k for k in ends if _TIME_OF_DAY.fullmatch(text(table.rows[k][date])))
+    table.drop(live, "a live quote, which has a time but no date")
+
+
+def _asset_column(
+    table: Table, date: int, fields: dict[int, str], chosen: dict[str, str | None]
+) -> int | None:
+    """The column that names each row's asset, if there is one."""
+    if "asset" in chosen:
+        return None if chosen["asset"] is None else column_called(table, chosen["asset"], "asset")
+    named = [k for name in headings.TICKERS for k in fields if fields[k] == name]
+    dates = table.column(date)
+    if len(set(dates)) > 0.75 * len(dates):  # one asset, or assets side by side
+        has_price = not set(fields.values()).isdisjoint(headings.PRICES)
+        return next((k for k in named if has_price and fields[k] not in headings.IDS), None)
+    for k in [*named, *(k for k in fields if _is_text(table, k))]:
+        labels = set(table.texts(k))
+        are_fields = not {*map(key, labels)}.isdisjoint(headings.CLOSES + headings.ADJUSTED)
+        if "" in labels or are_fields or any(map(_TIME_OF_DAY.fullmatch, labels)):
+            continue
+        if len(set(zip(dates, table.column(k)))) > 0.9 * len(dates) >= 1.8 * len(labels):
+            if k not in named:
+                table.note(f"The assets' names were taken from {quote(table.name(k))}.")
+            return k
+    return named[0] if named else None
 
 
 def _is_text(table: Table, column: int) -> bool:
-    cells = [row[column] for row in table.rows if not is_missing(row[column])]
-    return not any(map(parse_number, cells[:: len(cells) // 50 + 1]))
+    cells = table.column(column)
+    filled = [cell for cell in cells[:: len(cells) // 50 + 1] if not is_missing(cell)]
+    filled = filled or [cell for cell in cells if not is_missing(cell)][:50]
+    return not any(map(parse_number, filled))
 
 
 def _numeric(table: Table, columns: list[int]) -> list[int]:
@@ -187,8 +275,6 @@ def _numeric(table: Table, columns: list[int]) -> list[int]:
         name = table.header[k]
         is_counter = (not name or re.fullmatch(r"Unnamed: \d+|index|#", name)) and k == 0
         if not (is_counter or _is_text(table, k) or key(name) in ("date", "volume", "year")):
-            if not name:
-                raise table.error("there are numbers here, but no name for the asset", column=k)
             kept.append(k)
         elif name:
             unused.append(quote(name))
@@ -197,13 +283,3 @@ def _numeric(table: Table, columns: list[int]) -> list[int]:
     if unused:
         table.note(f"Columns that hold no prices were not used: {listing(unused)}.")
     return kept
-
-
-def _named(table: Table, names: dict[int, str]) -> dict[str, tuple[int, list[int] | None]]:
-    assets: dict[str, tuple[int, list[int] | None]] = {}
-    for column, name in names.items():
-        if name in assets:
-            first = assets[name][0] + 1
-            raise table.error(f"columns {first} and {column + 1} are both called {quote(name)}")
-        assets[name] = (column, None)
-    return assets

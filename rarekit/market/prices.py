@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rarekit.core import checks
-from rarekit.market.columns import Columns, find_columns, find_header
+from rarekit.market.columns import Columns, Place
+from rarekit.market.headings import find_header
+from rarekit.market.returns import UNITS, compound, read_returns, refuse_returns
 from rarekit.market.weights import read_positions
-from rarekit.tables import Table, read_table
-from rarekit.tables.cells import listing, locate, quote, suggestion
+from rarekit.tables import Table
+from rarekit.tables.cells import key, listing, locate, quote, suggestion
+from rarekit.tables.headings import chosen_columns
+from rarekit.tables.sheets import load
+from rarekit.tables.table import find_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,29 +24,38 @@ if TYPE_CHECKING:
 MAX_ASSETS = 500
 # Longer than any scheduled closure of a major exchange, so the move is no day's return.
 MAX_GAP_DAYS = 14
+_ALIASES = {"close": "price", "return": "price", "ticker": "asset"}
 
 
 def read_prices(
     source: Any,
     *,
     assets: Sequence[str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    returns: str | None = None,
     dayfirst: bool | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read daily prices from a CSV or TSV file, an .xlsx workbook or a DataFrame.
+    """Read daily prices from a text file, a workbook, JSON, Parquet or a DataFrame.
 
     The table has a date column and a column for each asset; or a row for each date and ticker; or
-    it is a download with an "Adj Close" column. Only days on which every asset has a price are
-    kept, and nothing is filled in. What was left out is listed in ``attrs["notes"]`` and issued
-    as a `rarekit.tables.TableWarning`.
+    it is a download, whose close is known by its heading or by the shape of the data. Only days
+    on which every asset has a price are kept, and nothing is filled in. What was left out is
+    listed in ``attrs["notes"]`` and issued as a `rarekit.TableWarning`.
 
     Parameters
     ----------
     source : path, open file, DataFrame or Series
     assets : sequence of str, optional
-        Read only these, so that gaps in the others cost no history.
+        Read only these, so that gaps in the others cost no history. Columns that are named here
+        are assets, even if they look like the fields of one.
+    columns : mapping, optional
+        The headings of "date", "price" and, where each row is of one asset, "asset".
+        ``{"price": None}`` makes every column of numbers an asset.
+    returns : {"fractions", "percent"}, optional
+        The table holds simple returns in this unit. They are compounded from 100.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February. Needed only if no date in the file settles it.
     sheet, decimal, encoding : str, optional
@@ -59,17 +73,10 @@ def read_prices(
     >>> read_prices(file)["SAP"].tolist()
     [144.04, 145.1]
     """
-    table, columns = _open(source, sheet, decimal, encoding)
-    names = list(columns.assets)
-    if assets is not None:
-        chosen = []
-        for name in map(str, [assets] if isinstance(assets, str) else assets):
-            if (position := locate(name, names)) is None:
-                raise table.error(f"there are no prices for {name!r}. {suggestion(name, names)}")
-            chosen.append(names[position])
-        names = list(dict.fromkeys(chosen))
-    prices = _prices(table, columns, names, dayfirst)
-    table.warn()
+    found = _open(source, columns, returns, dayfirst, sheet, decimal, encoding)
+    names = found.unasked() if assets is None else _asked(found, assets)
+    prices = _prices(found, names, returns, dayfirst)
+    found.table.warn()
     return prices
 
 
@@ -79,6 +86,9 @@ def read_portfolio(
     *,
     units: str | None = None,
     capital: float | None = None,
+    assets: Sequence[str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    returns: str | None = None,
     dayfirst: bool | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -94,93 +104,142 @@ def read_portfolio(
     >>> prices.shape, weights.to_dict()
     ((2, 2), {'A': 0.75, 'C': 0.25})
     """
-    table, columns = _open(prices, sheet, decimal, encoding)
-    positions = read_positions(weights, list(columns.assets), units, decimal, encoding)
+    found = _open(prices, columns, returns, dayfirst, sheet, decimal, encoding)
+    table, names = found.table, list(found.assets)
+    if assets is not None:
+        names = _asked(found, assets)
+    elif weights is None or (isinstance(weights, list | tuple) and len(weights) != len(names)):
+        names = found.unasked()  # other weights say themselves which columns are assets
+    positions = read_positions(weights, names, units, decimal, encoding)
     shares = positions.sizes
     if not shares.all():
         idle = listing(map(quote, shares.index[shares == 0]))
         table.note(f"Assets with no weight were not read: {idle}.", quiet=True)
-    shares = shares[shares != 0]
-    held = _prices(table, columns, list(shares.index), dayfirst)
+    held = _prices(found, list(shares.index[shares != 0]), returns, dayfirst)
     table.warn()
     return held, positions.weights(held, capital)
 
 
 def _open(
-    source: Any, sheet: str | None, decimal: str | None, encoding: str | None
-) -> tuple[Table, Columns]:
+    source: Any,
+    columns: Mapping[str, str | None] | None,
+    returns: str | None,
+    dayfirst: bool | None,
+    sheet: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> Columns:
+    chosen = chosen_columns(columns, ("price", "date", "asset"), _ALIASES)
+    if returns is not None:
+        checks.choice("returns", returns, UNITS)
+    dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
     if hasattr(source, "to_frame"):
         source = source.to_frame("Asset" if source.name is None else source.name)
-    table = read_table(
-        source, find_header=find_header, sheet=sheet, decimal=decimal, encoding=encoding
-    )
-    return table, find_columns(table)
+    table = find_table(load(source, sheet, encoding), find_header, decimal, join=True)
+    return Columns(table, chosen, dayfirst, returns is not None)
+
+
+def _asked(found: Columns, assets: Sequence[str]) -> list[str]:
+    names, chosen = list(found.assets), []
+    for name in map(str, [assets] if isinstance(assets, str) else assets):
+        if (position := locate(name, names)) is None:
+            raise found.table.error(f"there are no prices for {name!r}. {suggestion(name, names)}")
+        chosen.append(names[position])
+    return list(dict.fromkeys(chosen))
 
 
 def _prices(
-    table: Table, columns: Columns, names: list[str], dayfirst: bool | None
+    found: Columns, names: list[str], returns: str | None, dayfirst: bool | None
 ) -> pd.DataFrame:
     import pandas as pd
 
+    table, series = found.table, {}
     if not 1 <= len(names) <= MAX_ASSETS:
-        raise table.error(f"{len(names):,} assets were chosen, but 1 to {MAX_ASSETS} are allowed")
-    dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
-    dates = np.array(table.dates(columns.date, dayfirst), dtype="datetime64[D]")
-    numbers = {k: table.numbers(k, gaps=True) for k in {columns.assets[n][0] for n in names}}
-    series, strays = {}, []
-    for name in names:
-        column, stacked = columns.assets[name]
-        rows = np.arange(len(dates)) if stacked is None else np.array(stacked)
-        steps = np.diff(dates[rows]).astype(int)
-        backwards = np.flatnonzero(steps * np.median(steps) < 0) if len(steps) else steps
-        if len(backwards):
-            strays.append(rows[backwards[0] + 1])
-        rows = rows[np.argsort(dates[rows], kind="stable")]
-        _check_dates(table, columns.date, dates, rows)
-        _check_prices(table, column, numbers[column], rows)
-        series[name] = pd.Series(numbers[column][rows], pd.DatetimeIndex(dates[rows], name="Date"))
+        raise table.error(
+            f"{len(names):,} assets were chosen, but 1 to {MAX_ASSETS} are allowed. Name those "
+            "to read in assets="
+        )
+    places = [found.assets[name] for name in names]
+    dates, strays, repeats = _dates(table, places, dayfirst), list[int](), set[int]()
+    numbers = {k: _values(table, k, returns) for k in {place.price for place in places}}
+    for name, place in zip(names, places):
+        days, values = dates[place.date], numbers[place.price]
+        rows = np.arange(len(days)) if place.rows is None else np.array(place.rows)
+        steps = np.diff(days[rows]).astype(int)
+        strays += [*rows[1:][steps * np.median(steps) < 0][:1]] if len(steps) else []
+        rows = rows[np.lexsort((np.isnan(values[rows]), days[rows]))]
+        again = _repeats(table, place, days, values, rows)
+        repeats.update(rows[again].tolist())
+        rows = rows[~again]
+        if np.isnan(values[rows]).all():
+            raise table.error(f"there are no prices for {quote(name)}", column=place.price)
+        if returns is None:
+            _check_prices(table, place.price, values, rows)
+        series[name] = pd.Series(values[rows], pd.DatetimeIndex(days[rows], name="Date"))
     if strays:
         table.note(f"The dates are out of order at {table.row_name(strays[0])} and were sorted.")
-    prices = _without_gaps(table, pd.DataFrame(series))
+    if repeats:
+        shown = listing(map(table.row_name, sorted(repeats)))
+        table.note(f"Left out as a repeat of a day and its price: {shown}.")
+    prices = pd.DataFrame(series).sort_index()
+    prices = _without_gaps(table, compound(table, prices, returns) if returns else prices)
     prices.index = prices.index.as_unit("ns")
     prices = _without_filled_days(table, prices)
     _check_history(table, prices)
     prices.attrs = {"source": table.label, "notes": tuple(table.notes)}
+    if returns:
+        prices.attrs["from_returns"] = True
     return prices
 
 
-def _check_dates(table: Table, column: int, dates: np.ndarray, rows: np.ndarray) -> None:
-    repeats = np.flatnonzero(dates[rows[1:]] == dates[rows[:-1]])
-    if len(repeats):
-        first, second = rows[repeats[0] : repeats[0] + 2]
+def _dates(table: Table, places: list[Place], dayfirst: bool | None) -> dict[int, np.ndarray]:
+    """Each date column that is needed, down to the end of its block."""
+    dates = {}
+    for column in {place.date for place in places}:
+        used = (place.rows or () for place in places if place.date == column)
+        rows = [k for k, cell in enumerate(table.column(column)) if cell != ""]
+        whole = any(place.rows is None for place in places)
+        rows = [*range(len(table.rows))] if whole else sorted({*rows}.union(*used))
+        dates[column] = np.full(len(table.rows), "NaT", "datetime64[D]")
+        dates[column][rows] = table.dates(column, dayfirst, rows)
+    return dates
+
+
+def _values(table: Table, column: int, returns: str | None) -> np.ndarray:
+    if returns:
+        return read_returns(table, column, returns)
+    values = table.numbers(column, gaps=True)
+    if key(table.header[column]) == "prc" and (values < 0).any():
+        table.note("A minus sign in PRC was read as CRSP's mark for the mean of bid and ask.")
+        return np.abs(values)
+    return values
+
+
+def _repeats(
+    table: Table, place: Place, days: np.ndarray, values: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """Which of these sorted rows repeat a day. It is an error if the price is another."""
+    again = np.append(False, days[rows[1:]] == days[rows[:-1]])
+    differs = again & (np.abs(np.diff(values[rows], prepend=np.nan)) > 0)
+    if differs.any():
+        first, second = rows[differs.argmax() - 1 :][:2]
+        remedy = "Keep one price a day for each asset, its last"
+        if again.mean() > 0.25:
+            remedy += ". If a column tells assets apart, name it with columns={'asset': ...}"
         raise table.error(
-            f"the date {dates[second]} is a duplicate of that in {table.row_name(first)}. "
-            "Keep one price a day for each asset",
+            f"the date {days[second]} is a duplicate of that in {table.row_name(first)}, with "
+            f"another price. {remedy}",
             second,
-            column,
+            place.date,
         )
+    return again
 
 
 def _check_prices(table: Table, column: int, values: np.ndarray, rows: np.ndarray) -> None:
     rows = rows[~np.isnan(values[rows])]
-    if not len(rows):
-        raise table.error("there are no prices", column=column)
-    levels = values[rows]
-    centre, negative = np.median(levels), np.mean(levels < 0)
-    # Prices remember yesterday's level, so their steps are far smaller than their spread.
-    forgetful = len(levels) > 50 and np.std(np.diff(levels)) > 1.3 * np.std(levels) > 1e-3
-    if (
-        (negative > 0.1 and np.sum(levels < 0) > 1)
-        or (forgetful and abs(centre - 1) < 0.01 and np.mean(np.diff(levels) != 0) > 0.5)
-        or table.is_percent(rows[0], column)
-    ):
-        raise table.error(
-            f"these look like returns, not prices: they run from {levels.min():.4g} to "
-            f"{levels.max():.4g}. Give price levels, such as 100 * (1 + returns).cumprod()",
-            column=column,
-        )
-    if (levels <= 0).any():
-        row = rows[levels <= 0].min()
+    refuse_returns(table, column, values[rows], table.is_percent(rows[0], column))
+    if (values[rows] <= 0).any():
+        row = rows[values[rows] <= 0].min()
         problem = f"a price must be positive, not {quote(table.rows[row][column])}"
         raise table.error(f"{problem}. Leave the cell empty if there was none", row, column)
 
@@ -195,6 +254,17 @@ def _without_gaps(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
         table.note(f"Left out {_days(prices.index[closed])} with no prices, such as holidays.")
     prices = prices[~closed]
     first, last = prices.notna().idxmax(), prices[::-1].notna().idxmax()
+    if first.max() >= last.min() and len(prices) > 1 and prices.shape[1] > 1:
+        ended, late = (
+            listing(map(quote, ends.index[out]))
+            for ends, out in ((last, last <= first.max()), (first, first >= last.min()))
+        )
+        raise table.error(
+            f"the history is too short, as the assets do not overlap: the prices of {ended} end "
+            f"by {last[last <= first.max()].max().date()}, and those of {late} start on or after "
+            f"{first[first >= last.min()].min().date()}. Leave out one group, by naming the "
+            "others in assets= or in the weights"
+        )
     for edge, ends, outside, wording in (
         (first.max(), first, prices.index < first.max(), "starts on {}, with the first price of"),
         (last.min(), last, prices.index > last.min(), "ends on {}, with the last price of"),
@@ -203,7 +273,7 @@ def _without_gaps(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
             names = listing(map(quote, ends.index[ends == edge]))
             table.note(
                 f"The history {wording.format(edge.date())} {names}, which leaves out "
-                f"{outside.sum():,} of {len(prices):,} days."
+                f"{outside.sum():,} of {len(prices):,} days. To keep them, choose other assets."
             )
     prices = prices.loc[first.max() : last.min()]
     holes = prices.isna()

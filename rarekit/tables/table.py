@@ -125,12 +125,14 @@ class Table:
         The data, each row as wide as the header. Empty cells are "".
     notes : list of str
         Everything that was assumed or left out.
+    cautions : list of str
+        The notes that could change the answer.
     """
 
     def __init__(self, sheet: Sheet, header: int, decimal: str | None = None) -> None:
         self.label, self._sheet, self._decimal = sheet.label, sheet, decimal
         self.notes: list[str] = []
-        self._cautions: list[str] = []
+        self.cautions: list[str] = []
         self._values: dict[int, tuple[NDArray[np.float64], NDArray[np.bool_]]] = {}
         if sheet.caution:
             self.note(sheet.caution)
@@ -196,12 +198,12 @@ class Table:
         """Record an assumption. Unless it is quiet, `warn` issues it as well."""
         self.notes.append(message)
         if not quiet:
-            self._cautions.append(message)
+            self.cautions.append(message)
 
     def warn(self, stacklevel: int = 3) -> None:
         """Issue the notes that could change the answer, on behalf of the calling reader."""
-        if self._cautions:
-            warnings.warn(f"{self.label}: {' '.join(self._cautions)}", TableWarning, stacklevel)
+        if self.cautions:
+            warnings.warn(f"{self.label}: {' '.join(self.cautions)}", TableWarning, stacklevel)
 
     def drop(self, rows: Iterable[int], reason: str, *, quiet: bool = False) -> None:
         """Leave rows out, with a note that says which and why."""
