@@ -1,0 +1,87 @@
+"""A rating scale, which gives a PD to each grade: from a mapping, a file or a sheet."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from typing import Any
+
+from rarekit.credit.headings import candidates
+from rarekit.credit.rates import read_rates
+from rarekit.tables import Table, TableError, layout
+from rarekit.tables.cells import Cell, fold, quote, text
+from rarekit.tables.delimited import is_value
+from rarekit.tables.sheets import Sheet, load
+from rarekit.tables.table import NO_HEADER, find_table, search
+
+
+def grade_key(grade: str) -> str:
+    """A form in which "bbb -" and "BBB−" are equal, and so are "01", "1" and "1.0"."""
+    grade = re.sub("[−–‑]", "-", fold(grade)).replace(" ", "")
+    return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", grade)
+
+
+def open_scale(ratings: Any, book: Any, decimal: str | None, encoding: str | None) -> Table:
+    """The table that `ratings` stands for."""
+    import pandas as pd
+
+    if hasattr(ratings, "items") and not hasattr(ratings, "columns"):
+        ratings = pd.DataFrame(list(ratings.items()), columns=["rating", "pd"], dtype=object)
+        ratings.attrs["source"] = "ratings"
+    if isinstance(ratings, str) and not os.path.exists(os.path.expanduser(ratings)):
+        if hasattr(book, "seek"):
+            book.seek(0)
+        try:
+            sheets = load(book, ratings, encoding)
+        except TableError as error:
+            raise TableError(f"ratings={ratings!r} is neither a file nor a sheet: {error}") from None
+    elif isinstance(ratings, str | os.PathLike | pd.DataFrame) or hasattr(ratings, "read"):
+        sheets = load(ratings, None, encoding)
+    else:
+        raise TypeError(
+            "ratings must be a mapping such as {'BBB': 0.002}, a file or the name of a sheet; "
+            f"got {ratings!r}"
+        )
+    has_header = any(search(page, _find_header) for page in sheets)
+    return find_table(sheets, _find_header if has_header else _find_pairs, decimal)
+
+
+def scale_beside(sheets: list[Sheet], decimal: str | None) -> Table | None:
+    """The scale in the book's own file, beside it or on another sheet, if there is just one."""
+    found = [place for page in sheets if (place := search(page, _find_header))]
+    return Table(*found[0][:2], decimal) if len(found) == 1 else None
+
+
+def _find_header(rows: list[list[Cell]]) -> int | None:
+    """A row that names a rating and a PD, but no exposure as a book does."""
+    for k, row in enumerate(rows):
+        header = list(map(text, row))
+        grade, pd, exposure = (candidates(header, f)[1] for f in ("rating", "pd", "exposure"))
+        if grade and pd and not exposure:
+            return k
+    return None
+
+
+def _find_pairs(rows: list[list[Cell]]) -> int | None:
+    """What stands above the first row that ends in a number, whatever the headings are."""
+    start = next((k for k, row in enumerate(rows) if len(row) > 1 and is_value(row[-1])), None)
+    if start is None:
+        return None
+    header = layout.header_above(rows, start)
+    return NO_HEADER if header is None else header
+
+
+def read_scale(table: Table) -> dict[str, float]:
+    """The PD of each grade that has one."""
+    used = [k for k in range(len(table.header)) if any(table.texts(k))]
+    pds = candidates(table.header, "pd", candidates(table.header, "pd_std")[1])[1]
+    grades = candidates(table.header, "rating", pds)[1] or [k for k in used if k not in pds]
+    pds = pds or [k for k in used if k not in grades[:1]]
+    if len(pds) != 1 or not grades:
+        raise table.error("a rating scale needs a column 'Rating' and just one column 'PD'")
+    scale, values = dict[str, tuple[str, float]](), read_rates(table, pds[0], "PD", gaps=True)
+    for row, (grade, value) in enumerate(zip(table.texts(grades[0]), values.tolist())):
+        if not math.isnan(value) and scale.setdefault(grade_key(grade), (grade, value))[1] != value:
+            raise table.error(f"the grade {quote(grade)} has another PD above", row, pds[0])
+    return dict(scale.values())

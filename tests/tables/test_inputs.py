@@ -1,0 +1,46 @@
+"""Invented files in the forms that real price downloads and loan tapes have."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import rarekit as rk
+
+pytestmark = pytest.mark.filterwarnings("ignore::rarekit.tables.TableWarning")
+
+FOLDER = Path(__file__).parent / "inputs"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+def read(name):
+    case = EXPECTED[name]
+    options = {k: FOLDER / v if k == "ratings" else v for k, v in case.get("options", {}).items()}
+    reader = rk.market.read_prices if case["reader"] == "prices" else rk.credit.read_portfolio
+    return reader(FOLDER / name, **options)
+
+
+@pytest.mark.parametrize("name", [name for name, case in EXPECTED.items() if "days" in case])
+def test_prices(name):
+    prices, case = read(name), EXPECTED[name]
+    assert len(prices) == case["days"]
+    assert prices.iloc[[0, -1]].to_numpy().tolist() == [case["first"], case["last"]]
+
+
+@pytest.mark.parametrize("name", [name for name, case in EXPECTED.items() if "obligors" in case])
+def test_books(name):
+    book, case = read(name), EXPECTED[name]
+    assert (book.obligors, book.total_exposure) == (case["obligors"], case["total_exposure"])
+    assert book.expected_loss == pytest.approx(case["expected_loss"], rel=1e-12)
+    assert len(book.factor_names) == case.get("factors", 1)
+    if "var_0_999" in case:
+        assert rk.credit.risk(book, [0.999], rng=1).var[0.999].value == case["var_0_999"]
+
+
+@pytest.mark.parametrize("name", [n for n, case in EXPECTED.items() if "refusal_says" in case])
+def test_refusals(name):
+    with pytest.raises(rk.TableError) as caught:
+        read(name)
+    message = str(caught.value).removeprefix(name)
+    assert all(words in message for words in EXPECTED[name]["refusal_says"])
+    assert not any(words in message for words in EXPECTED[name].get("refusal_avoids", ()))
