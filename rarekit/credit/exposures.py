@@ -24,7 +24,10 @@ def settle_amounts(table: Table, at: dict[str, int], chosen: Collection[str], cc
     if ccf is not None and rest is None:
         raise table.error("ccf was given, but there is no column of undrawn amounts or limits")
     # An EAD includes the undrawn part already, whereas a "Balance" is only what is drawn.
-    is_ead = "exposure" in at and candidates([table.header[at["exposure"]]], "exposure")[0] in (0, 2)
+    is_ead = "exposure" in at and candidates([table.header[at["exposure"]]], "exposure")[0] in (
+        0,
+        2,
+    )
     asked = ccf is not None or {"drawn", "undrawn", "limit", "ccf"}.intersection(chosen) & {*at}
     if rest is None or (not asked and (is_ead or "exposure" in chosen)):
         rest = None

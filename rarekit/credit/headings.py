@@ -32,7 +32,9 @@ _AMOUNTS = "- amount amt balance exposure"
 # For each field: its usual headings, vaguer ones that count only if those are absent, and a last
 # resort. Fields take their columns in this order, so "Undrawn exposure" is never the exposure.
 HEADINGS = {
-    "undrawn": (_joined("undrawn unused unutilised unutilized unfunded undrawncommitment", _AMOUNTS),),
+    "undrawn": (
+        _joined("undrawn unused unutilised unutilized unfunded undrawncommitment", _AMOUNTS),
+    ),
     "limit": ("limit creditlimit facilitylimit limitamount commitment committed committedamount",),
     "drawn": (_joined("drawn utilised utilized funded", _AMOUNTS),),
     "ccf": ("ccf creditconversionfactor conversionfactor ugd leq",),
@@ -155,27 +157,20 @@ def is_identifier(heading: str) -> bool:
 def find_header(rows: list[list[Cell]], chosen: dict[str, str | None]) -> int | None:
     """The row that best names an exposure and a PD, or a rating in its place."""
 
+    def fit(header: list[str], field: str, taken: list[int]) -> tuple[float, list[int]]:
+        if heading := chosen.get(field):
+            rank, found = 0, [k for k, name in enumerate(header) if fold(name) == fold(heading)]
+        else:
+            rank, found = candidates(header, field, taken)
+        return rank + (field in ("rating", "drawn")) if found else np.inf, found[:1]
+
     def misfit(header: list[str]) -> float:
         """How far a row is from naming both, in two different columns."""
-        total, taken = 0.0, list[int]()
-        for fields in (("pd", "rating"), ("exposure", "drawn")):
-            for second_best, field in enumerate(fields):
-                if heading := chosen.get(field):
-                    rank, found = 0, [k for k, h in enumerate(header) if fold(h) == fold(heading)]
-                else:
-                    rank, found = candidates(header, field, taken)
-                if found:
-                    break
-            total, taken = total + (rank + second_best if found else np.inf), found[:1]
-        return total
+        risk, taken = min(fit(header, field, []) for field in ("pd", "rating"))
+        return risk + min(fit(header, field, taken) for field in ("exposure", "drawn"))[0]
 
-    fits = [
-        (score, -layout.filled(row), k)
-        for k, row in enumerate(rows)
-        if (score := misfit(list(map(text, row))))
-        < np.inf
-    ]
-    return min(fits)[2] if fits else None
+    fits = [(misfit(list(map(text, row))), -layout.filled(row), k) for k, row in enumerate(rows)]
+    return min(fits)[2] if fits and min(fits)[0] < np.inf else None
 
 
 def match_columns(table: Table, chosen: dict[str, str | None]) -> dict[str, int]:
@@ -218,9 +213,7 @@ def refuse_rivals(table: Table, field: str, found: list[int]) -> None:
     """Raise an error if the columns that fit a field differ."""
     if any(table.texts(k) != table.texts(found[0]) for k in found[1:]):
         rivals = " or ".join(quote(table.header[k]) for k in found)
-        raise table.error(
-            f"the {field} could be {rivals}. Choose with columns={{{field!r}: ...}}"
-        )
+        raise table.error(f"the {field} could be {rivals}. Choose with columns={{{field!r}: ...}}")
 
 
 def missing(table: Table, field: str) -> str:
@@ -228,5 +221,6 @@ def missing(table: Table, field: str) -> str:
     unknown = [h for h in table.header if not _ranks(h) and _NOT_A_VALUE.isdisjoint(words(h))]
     return (
         f"there is no {field} column. Name it with columns={{{field!r}: ...}}."
-        f"{did_you_mean(field, unknown)} Found: {listing(map(quote, filter(None, table.header)), 25)}"
+        f"{did_you_mean(field, unknown)} "
+        f"Found: {listing(map(quote, filter(None, table.header)), 25)}"
     )

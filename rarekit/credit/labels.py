@@ -66,7 +66,8 @@ def read_obligors(table: Table, column: int, count: Floats) -> list[str]:
     if real := [label for label in shared if label not in nobody]:
         table.note(
             f"Loans with the same {quote(heading)} default together, as one obligor's: "
-            f"{listing(map(quote, real), 3)}. To keep them apart, pass columns={{'obligor': None}}.",
+            f"{listing(map(quote, real), 3)}. To keep them apart, pass "
+            "columns={'obligor': None}.",
             quiet=by_id,
         )
     return labels
@@ -74,16 +75,15 @@ def read_obligors(table: Table, column: int, count: Floats) -> list[str]:
 
 def note_possible_obligor(table: Table, unused: list[int], pd: Floats) -> None:
     """Warn of a column that looks like a borrower: many small groups of rows, each with one PD."""
-    for column in unused:
-        if is_identifier(table.header[column]) or not table.header[column].isascii():
-            labels = table.texts(column)
-            groups = len(set(labels))
-            if all(labels) and len(labels) / 20 < groups < len(labels) and groups > 1:
-                if len(set(zip(labels, pd.tolist()))) == groups:
-                    table.note(
-                        f"Each row defaults on its own. If {quote(table.header[column])} tells "
-                        f"the borrower, pass columns={{'obligor': {table.header[column]!r}}}."
-                    )
+    for column in (k for k in unused if is_identifier(table.header[k])):
+        labels, heading = table.texts(column), table.header[column]
+        groups = len(set(labels))
+        are_small = all(labels) and max(1, len(labels) / 20) < groups < len(labels)
+        if are_small and len(set(zip(labels, pd.tolist()))) == groups:
+            table.note(
+                f"Each row defaults on its own. If {quote(heading)} tells the borrower, pass "
+                f"columns={{'obligor': {heading!r}}}."
+            )
 
 
 def read_sectors(table: Table, column: int) -> list[str]:

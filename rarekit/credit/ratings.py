@@ -35,7 +35,9 @@ def open_scale(ratings: Any, book: Any, decimal: str | None, encoding: str | Non
         try:
             sheets = load(book, ratings, encoding)
         except TableError as error:
-            raise TableError(f"ratings={ratings!r} is neither a file nor a sheet: {error}") from None
+            raise TableError(
+                f"ratings={ratings!r} is neither a file nor a sheet: {error}"
+            ) from None
     elif isinstance(ratings, str | os.PathLike | pd.DataFrame) or hasattr(ratings, "read"):
         sheets = load(ratings, None, encoding)
     else:

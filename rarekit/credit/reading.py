@@ -174,9 +174,15 @@ def _with_sectors(
             )
         if "" in (labels := table.texts(tape.at["sector"])):
             raise table.error("the sector is empty", labels.index(""), tape.at["sector"])
-    if isinstance(between, str | os.PathLike) or hasattr(between, "read") or hasattr(between, "iloc"):
+    if (
+        isinstance(between, str | os.PathLike)
+        or hasattr(between, "read")
+        or hasattr(between, "iloc")
+    ):
         wanted = names or sorted(set(tape.sectors or ()))
-        between, notes = read_correlations(between, wanted, decimal=tape.decimal, encoding=tape.encoding)
+        between, notes = read_correlations(
+            between, wanted, decimal=tape.decimal, encoding=tape.encoding
+        )
         for note in notes:
             table.note(f"Sector correlations: {note}")
     if not names:

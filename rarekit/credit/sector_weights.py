@@ -30,7 +30,9 @@ def find_weights(
         columns = [column_called(table, h.strip(), "weights") for h in chosen["weights"].split(",")]
         return (*_without_specific(table, columns, _checked(table, columns)), True)
     taken = {k for field, k in at.items() if field != "sector" or "sector" in chosen}
-    free = [bool(h) and k not in taken and holds_numbers(table, k) for k, h in enumerate(table.header)]
+    free = [
+        bool(h) and k not in taken and holds_numbers(table, k) for k, h in enumerate(table.header)
+    ]
     sectors = {fold(label) for label in set(table.texts(at["sector"]))} if "sector" in at else set()
     for is_free, group in groupby(range(len(free)), free.__getitem__):
         run = list(group) if is_free else []

@@ -48,9 +48,10 @@ class Tape:
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> None:
-        self._chosen = chosen = chosen_columns(columns, headings.FIELDS, headings.ALIASES)
         self._source, self.decimal, self.encoding = source, decimal, encoding
         self._sheets = load(source, sheet, encoding)
+        chosen = chosen_columns(columns, headings.FIELDS, headings.ALIASES, self._sheets)
+        self._chosen = chosen
         table = find_table(self._sheets, lambda rows: headings.find_header(rows, chosen), decimal)
         self.table, self.at = table, (at := headings.match_columns(table, chosen))
         exposures.settle_amounts(table, at, chosen, ccf)
@@ -66,8 +67,12 @@ class Tape:
         self.names = table.texts(at["name"]) if "name" in at else None
         if self.names and self.ids:
             self.names = [name or label for name, label in zip(self.names, self.ids)]
-        self.obligor = labels.read_obligors(table, at["obligor"], self.count) if "obligor" in at else None
-        self._weight_columns, self._weights, self.weights_are_named = find_weights(table, at, chosen)
+        self.obligor = (
+            labels.read_obligors(table, at["obligor"], self.count) if "obligor" in at else None
+        )
+        self._weight_columns, self._weights, self.weights_are_named = find_weights(
+            table, at, chosen
+        )
         if "sector" in at and at["sector"] in self._weight_columns:
             del at["sector"]  # "Sector 1" heads weights
         self.sectors = labels.read_sectors(table, at["sector"]) if "sector" in at else None
@@ -75,7 +80,9 @@ class Tape:
     def column(self, field: str) -> int:
         """The position of a field's column, which then counts as used."""
         if field not in self.at:
-            apart = "".join(f". {note[:-1]}" for note in self.table.notes if "separate table" in note)
+            apart = "".join(
+                f". {note[:-1]}" for note in self.table.notes if "separate table" in note
+            )
             raise self.table.error(headings.missing(self.table, field) + apart)
         self._used.add(self.at[field])
         return self.at[field]
@@ -131,7 +138,9 @@ class Tape:
         table, column = self.table, self.column("rating")
         if "rating" not in self._chosen:
             others = [k for k in self.at.values() if k != column]
-            headings.refuse_rivals(table, "rating", headings.candidates(table.header, "rating", others)[1])
+            headings.refuse_rivals(
+                table, "rating", headings.candidates(table.header, "rating", others)[1]
+            )
         given, position = table.texts(column), {grade_key(str(g)): k for k, g in enumerate(known)}
         found = {label: position.get(grade_key(label)) if label else None for label in set(given)}
         rows = range(len(given)) if rows is None else rows

@@ -129,13 +129,14 @@ def _open(
     decimal: str | None,
     encoding: str | None,
 ) -> Columns:
-    chosen = chosen_columns(columns, ("price", "date", "asset"), _ALIASES)
     if returns is not None:
         checks.choice("returns", returns, UNITS)
     dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
     if hasattr(source, "to_frame"):
         source = source.to_frame("Asset" if source.name is None else source.name)
-    table = find_table(load(source, sheet, encoding), find_header, decimal, join=True)
+    sheets = load(source, sheet, encoding)
+    chosen = chosen_columns(columns, ("price", "date", "asset"), _ALIASES, sheets)
+    table = find_table(sheets, find_header, decimal, join=True)
     return Columns(table, chosen, dayfirst, returns is not None)
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rarekit.tables.cells import fold, locate, suggestion
-from rarekit.tables.table import Table
+from rarekit.tables.cells import fold, locate, suggestion, text
+from rarekit.tables.sheets import Sheet
+from rarekit.tables.table import MAX_TITLE_ROWS, Table
 
 
 def chosen_columns(
-    columns: Any, fields: Sequence[str], aliases: Mapping[str, str]
+    columns: Any, fields: Sequence[str], aliases: Mapping[str, str], sheets: list[Sheet]
 ) -> dict[str, str | None]:
     """The user's choices, checked, as a mapping from field to heading."""
     if not isinstance(columns, Mapping | None):
@@ -18,9 +19,11 @@ def chosen_columns(
             f"columns must be a mapping such as {{{fields[0]!r}: 'Heading'}}; got {columns!r}"
         )
     known = {field: field for field in fields} | dict(aliases)
-    chosen = {}
+    tops = (row for sheet in sheets for row in sheet.rows[:MAX_TITLE_ROWS]) if columns else ()
+    chosen, present = {}, {fold(text(cell)) for row in tops for cell in row}
     for field, heading in (columns or {}).items():
-        if fold(str(field)) not in known and fold(str(heading)) in known:
+        first, second = fold(str(field)), fold(str(heading))
+        if second in known and (first not in known or (first in present and second not in present)):
             field, heading = str(heading), field  # the direction of DataFrame.rename
         if fold(str(field)) not in known:
             raise ValueError(

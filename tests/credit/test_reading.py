@@ -121,7 +121,7 @@ def test_amounts_that_happen_to_add_up_lose_no_row(exposures):
         (
             "0.02",
             "1.5",
-            "row 3, column 'pd': '1.5' is not a PD between 0 and 1. If these are percentages",
+            "row 3, column 'pd': '1.5' is not a PD between 0 and 1. The other rows do not",
         ),
         ("0.02", "150%", "row 2, column 'pd': '0.01' has no % sign"),
         ("0.02", "", "row 3, column 'pd': a number is needed"),
@@ -155,7 +155,7 @@ def test_defaults_are_announced():
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        (BOOK.replace("2,B", "2,A"), "Names on more than one row: 'A'"),
+        (BOOK.replace("2,B", "2,A"), "same 'name' default together, as one obligor's: 'A'"),
         ("ead,pd,ccy\n1,0.1,EUR\n2,0.1,USD\n", r"several currencies \(EUR, USD\)"),
         (BOOK.replace("lgd", "Downturn LGD"), "lgd was taken from the column 'Downturn LGD'"),
         (BOOK.replace("pd", "pd %"), "largest PD, '0.03', means 0.030%"),
