@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rarekit.core.workers import single_blas_thread
-from rarekit.market.history import check_horizon, log_returns
+from rarekit.market.history import Portfolio, check_horizon, log_returns
 from rarekit.market.likelihood import maximise
 from rarekit.market.weights import read_weights
 from rarekit.tables.cells import listing, quote
@@ -121,16 +122,20 @@ def days_needed(assets: int) -> int:
     return max(MIN_DAYS, MIN_DAYS_PER_ASSET * assets)
 
 
+def check_length(returns: pd.DataFrame, needed: int, what: str) -> None:
+    if len(returns) < needed:
+        raise ValueError(
+            f"{returns.attrs.get('source', 'prices')}: the history is too short. It has "
+            f"{len(returns):,} daily returns, and {what} needs {needed:,}. "
+            + " ".join(returns.attrs.get("notes", ()))
+        )
+
+
 def fit_returns(returns: pd.DataFrame) -> VarianceGammaFit:
     values = returns.to_numpy()
     days, size = values.shape
+    check_length(returns, days_needed(size), f"a fit to {size} asset{'s' * (size > 1)}")
     source = returns.attrs.get("source", "prices")
-    if days < days_needed(size):
-        raise ValueError(
-            f"{source}: the history is too short. It has {days:,} daily returns, and a fit to "
-            f"{size} asset{'s' * (size > 1)} needs {days_needed(size):,}. "
-            + " ".join(returns.attrs.get("notes", ()))
-        )
     where = f"{source}, {returns.index[0].date()} to {returns.index[-1].date()}"
     with single_blas_thread():
         sample_cov = np.atleast_2d(np.cov(values.T, bias=True))
@@ -165,3 +170,26 @@ def _check_spread(cov: np.ndarray, assets: pd.Index, where: str) -> None:
             f"{where}: the returns of {listing(map(quote, copies))} determine each other. "
             "Leave one of them out"
         )
+
+
+def mixture_view(book: Portfolio, days: slice = slice(None)) -> Portfolio:
+    """The portfolio, if a mixture fitted to these days can hold it; else its value as one asset.
+
+    A mixture takes no shorts, cash or copies of an asset, and needs days in proportion to assets.
+    """
+    import pandas as pd
+
+    sample = book.log_returns.iloc[days]
+    long_only = len(book.weights) == len(book.shares) and book.shares.min() >= 0
+    if long_only and len(sample) >= days_needed(len(book.shares)):
+        with suppress(ValueError):
+            _check_spread(np.atleast_2d(np.cov(sample.T, bias=True)), sample.columns, "")
+            return book
+    if book.returns.min() <= -1:
+        raise ValueError(
+            f"{book.source}: these weights lose all the capital on {book.returns.idxmin().date()}, "
+            "which variance gamma cannot describe"
+        )
+    whole = np.log1p(book.returns).to_frame("Portfolio")
+    whole.attrs = book.log_returns.attrs
+    return Portfolio(whole, pd.Series({"Portfolio": 1.0}))

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rarekit.core import checks
-from rarekit.market.prices import MAX_GAP_DAYS, calendar_steps, read_prices
-from rarekit.market.weights import read_weights
+from rarekit.market.prices import MAX_GAP_DAYS, calendar_steps, read_portfolio, read_prices
+from rarekit.market.weights import read_positions, read_weights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,8 +41,72 @@ def _is_clean(prices: Any) -> bool:
     return bool(daily and values.dtype == float and ((values > 0) & (values < np.inf)).all())
 
 
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """Today's weights, as `read_weights` gives them, and their assets' past log returns."""
+
+    log_returns: pd.DataFrame
+    weights: pd.Series
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """The weights without the cash."""
+        return self.weights.to_numpy()[: self.log_returns.shape[1]]
+
+    @cached_property
+    def returns(self) -> pd.Series:
+        """What these weights would have gained on each day, as a share of capital."""
+        return np.expm1(self.log_returns) @ self.shares
+
+    @property
+    def source(self) -> str:
+        return str(self.log_returns.attrs.get("source", "prices"))
+
+    @property
+    def ceiling(self) -> float:
+        """The most that one day can lose."""
+        return float(self.shares.sum() if self.shares.min() >= 0 else np.inf)
+
+    @property
+    def days_per_year(self) -> int:
+        """Returns in a year: about 252, or 365 in a market that never closes."""
+        return 365 if np.mean(self.log_returns.index.day_of_week >= 5) > 0.25 else 252
+
+    def worst_year(self) -> pd.Series:
+        """The returns of the year in which they had the largest mean square."""
+        days = min(self.days_per_year, len(self.returns))
+        start = int(np.convolve(self.returns**2, np.ones(days), "valid").argmax())
+        return self.returns.iloc[start : start + days]
+
+
+def load_portfolio(
+    prices: Any, weights: Any, units: str | None = None, capital: float | None = None
+) -> Portfolio:
+    """The assets that are held. Prices that were read already are not read again."""
+    if capital is None:  # weights that were read already know theirs
+        capital = getattr(weights, "attrs", {}).get("capital")
+    if _is_clean(prices):
+        positions = read_positions(weights, prices.columns, units, None, None)
+        prices = prices.loc[:, positions.sizes.to_numpy() != 0].rename(columns=str)
+        weights = positions.weights(prices, capital)
+    else:
+        prices, weights = read_portfolio(prices, weights, units=units, capital=capital)
+    return Portfolio(log_returns(prices), weights)
+
+
 def check_horizon(horizon: Any) -> int:
     return checks.integer("horizon", horizon, 1, MAX_HORIZON)
+
+
+def check_levels(levels: Any, lowest: float = 0.0) -> list[float]:
+    """Confidence levels, rising."""
+    values = checks.array("levels", np.atleast_1d(levels), (None,)).tolist()
+    rising = sorted({checks.probability("levels", level) for level in values})
+    if rising[0] < lowest:
+        raise ValueError(
+            f"confidence levels must be at least {lowest}, such as 0.99; got {rising[0]:g}"
+        )
+    return rising
 
 
 def historical_losses(prices: Any, weights: Any = None, horizon: int = 1) -> pd.Series:
@@ -68,3 +135,11 @@ def period_losses(returns: pd.DataFrame, weights: np.ndarray, horizon: int) -> p
     whole = returns.iloc[len(returns) % horizon :]
     growth = np.expm1(whole.to_numpy().reshape(-1, horizon, len(weights)).sum(axis=1))
     return pd.Series(-growth @ weights, whole.index[horizon - 1 :: horizon], name="loss")
+
+
+def empirical_risk(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Rows of VaR and of ES, if each of these losses is equally likely."""
+    falling, rare = np.sort(losses)[::-1], len(losses) * (1 - np.asarray(levels))
+    beyond = (rare + 1e-9).astype(int)  # 1 - level is inexact
+    var = falling[beyond]
+    return np.array([var, var + (np.cumsum(falling)[beyond] - (beyond + 1) * var) / rare])

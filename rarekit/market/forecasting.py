@@ -1,0 +1,301 @@
+"""The coming days' VaR and expected shortfall, given today's volatility."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from rarekit.core import Breakdown, Estimate, Options, Risk, Run, Statistic, checks, estimator
+from rarekit.core.options import Settings
+from rarekit.general.estimators import expectation
+from rarekit.general.problem import Problem
+from rarekit.general.quantile import quantile
+from rarekit.general.scenarios import scenarios
+from rarekit.market.band import band, refit
+from rarekit.market.filtering import WINDOW, FilteredFit, compounded_loss, fit_filter
+from rarekit.market.fitting import MIN_DAYS, check_length
+from rarekit.market.history import Portfolio, check_horizon, check_levels, load_portfolio
+from rarekit.tables.cells import listing, quote
+from rarekit.text import percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LOWEST_LEVEL = 0.9
+# The method was backtested on real prices with at least this many days, and up to this level.
+ENOUGH_DAYS, LAST_TESTED_LEVEL = 1_000, 0.999
+_LONG_HORIZON = 31
+# Traded prices fall on about half of all days, seldom stand still for a week, and do not echo.
+_FEWEST_FALLS, _STALE_DAYS, _MOST_AUTOCORRELATION = 0.2, 5, 0.3
+_BETA_DECAY = 0.97  # the best of four tried, on the days of a breach
+_SCENARIOS, _NEAR_VAR = 500, 100  # paths on which refits are compared; the mildest stand for VaR
+_ALL_BUT = 0.999  # of the largest possible loss: no simulation is needed past this
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Forecast(Risk):
+    """A `Risk` in fractions of capital, whose errors and intervals are those of the model's fit.
+
+    `contributions` splits ES by asset, and `scenario` has each asset's mean return in the crash.
+
+    Attributes
+    ----------
+    problem : Problem
+        The loss over the horizon, as a score of one standard normal for each day.
+    volatility : float
+        That of the first day.
+    weights : Series
+        As `read_weights` gives them, for the assets that are held.
+    capital : float or None
+        In money, if it is known.
+    extrapolated : tuple of float
+        The levels that lie beyond the data.
+    model : FilteredFit
+    """
+
+    problem: Problem
+    volatility: float
+    weights: pd.Series
+    capital: float | None
+    extrapolated: tuple[float, ...]
+    model: FilteredFit
+
+    @property
+    def note(self) -> str:
+        """How to read the figures."""
+        far = f" Extrapolated beyond the data: {listing(map(percent, self.extrapolated))}."
+        return "Fractions of capital. The errors are those of the fit." + far * bool(
+            self.extrapolated
+        )
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n  {self.note}"
+
+    def _repr_html_(self) -> str:
+        return f"{super()._repr_html_()}<p><small>{self.note}</small></p>"
+
+
+@estimator
+def forecast(
+    prices: Any,
+    weights: Any = None,
+    horizon: int = 1,
+    levels: Sequence[float] = (0.99, 0.999),
+    *,
+    units: str | None = None,
+    capital: float | None = None,
+    volatility: float | None = None,
+    **options: Unpack[Options],
+) -> Forecast:
+    """VaR and ES from today's volatility and Pareto tails, after McNeil and Frey (2000).
+
+    The model is fitted to the portfolio's own last 2,500 returns. Each `stderr` and `ci` comes
+    from refits to simulated histories, widened to reach its stated coverage. `rtol` governs only
+    the far smaller simulation error of horizons beyond a day, whose runs share the budgets equally.
+
+    Parameters
+    ----------
+    prices : DataFrame, or anything else that `read_prices` reads
+        At least 200 daily returns. Fewer than 1,000 bring a warning.
+    weights, units, capital
+        The holdings, as for `read_weights`: shorts, cash and leverage are allowed.
+    horizon : int
+        Days ahead, counted in rows of `prices`. The weights are restored every day.
+    levels : sequence of float
+        Confidence levels, from 0.9 up.
+    volatility : float, optional
+        Start from this daily volatility of the portfolio in place of today's, as a stress test.
+
+    Examples
+    --------
+    >>> from rarekit.market.samples import simulated_prices
+    >>> today = forecast(simulated_prices(rng=1), {"Synthetic A": 1, "Synthetic B": -1}, rng=1)
+    >>> print(f"{today.var[0.99].value:.0%}", list(today.contributions[0.99].index))
+    3% ['Synthetic A', 'Synthetic B']
+    """
+    horizon, levels = check_horizon(horizon), check_levels(levels, LOWEST_LEVEL)
+    stressed = (
+        {} if volatility is None else {"variance": checks.positive("volatility", volatility) ** 2}
+    )
+    with Run(**options) as run:
+        book = load_portfolio(prices, weights, units, capital)
+        check_length(book.log_returns, MIN_DAYS, "a forecast")
+        fitted, returns = fit_window(book, slice(-WINDOW, None)), book.returns.to_numpy()[-WINDOW:]
+        for doubt in _doubts(book, fitted, horizon):
+            run.warn(doubt)
+        models = [
+            replace(fit, **stressed) for fit in (fitted, *refit(fitted, returns, run.stream()))
+        ]
+        problem = Problem(partial(_loss, models[0], book.ceiling), dim=horizon)
+        # One in `days` is the rarest that a history can show.
+        far = tuple(q for q in levels if q > min(LAST_TESTED_LEVEL, 1 - 1 / len(returns)))
+        if horizon == 1:
+            pairs = [_one_day(run, models, book.ceiling, 1 - level) for level in levels]
+        else:
+            shared = _share(options, 3 * len(levels))
+            pairs = [_days(run, models, book.ceiling, problem, 1 - q, shared) for q in levels]
+    var, es = (
+        {
+            q: replace(x, diagnostics={**x.diagnostics, "extrapolated": q in far})
+            for q, x in zip(levels, found)
+        }
+        for found in zip(*pairs)
+    )
+    crashes = {level: _crash(book, es[level]) for level in levels}
+    return Forecast(
+        None,
+        var,
+        es,
+        problem=problem,
+        volatility=math.sqrt(models[0].variance),
+        weights=book.weights,
+        capital=book.weights.attrs["capital"],
+        extrapolated=far,
+        model=models[0],
+        _position_name="asset",
+        _positions={
+            level: Breakdown(names, -book.shares * moves, np.abs(book.shares) * errors)
+            for level, (names, moves, errors) in crashes.items()
+        },
+        _factors={q: crash._replace(values=crash.values.clip(-1)) for q, crash in crashes.items()},
+    )
+
+
+def fit_window(book: Portfolio, days: slice) -> FilteredFit:
+    """The model of these days, unless they show too few losses to have a tail."""
+    returns = book.returns.iloc[days]
+    # Longs and shorts that cancel leave only rounding errors.
+    falls = np.count_nonzero(returns.to_numpy() < -1e-12 * np.abs(book.shares).sum())
+    if falls < _FEWEST_FALLS * len(returns):
+        raise ValueError(
+            f"{book.source}: the portfolio lost on only {falls:,} of the {len(returns):,} days up "
+            f"to {returns.index[-1].date()}, too few to fit a tail. Its prices are stale or "
+            "only accrue interest, or its holdings cancel"
+        )
+    return fit_filter(returns.to_numpy())
+
+
+def _doubts(book: Portfolio, model: FilteredFit, horizon: int) -> Iterator[str]:
+    returns = book.returns.to_numpy()[-WINDOW:]
+    if len(returns) < ENOUGH_DAYS:
+        yield (
+            f"The history is short: {len(returns):,} daily returns, where the method was tested "
+            f"with {ENOUGH_DAYS:,} or more. It may hold no crisis, and then understates the risk."
+        )
+    still = book.log_returns.iloc[-WINDOW:] == 0
+    stale = (still.iloc[-_STALE_DAYS:].all() | (still.mean() > 0.5)) & ~still.all()
+    if stale.any():
+        yield (
+            f"The price of {listing(map(quote, stale.index[stale]))} looks stale: it stood still "
+            f"on the last {_STALE_DAYS} days, or on most days. The model takes that for calm, and "
+            "may understate the risk."
+        )
+    residuals = returns / np.sqrt(model.variances(returns, model.long_run)[:-1])
+    echo = np.corrcoef(residuals[1:], residuals[:-1])[0, 1]
+    if abs(echo) > _MOST_AUTOCORRELATION:
+        yield (
+            f"Each day's return has a correlation of {echo:.2f} with the last, as when prices are "
+            "stale, smoothed or taken at different hours. The model assumes none, so it "
+            f"{'understates' if echo > 0 else 'overstates'} the risk over several days."
+        )
+    if horizon > _LONG_HORIZON:
+        yield (
+            f"The model was tested up to ten days ahead. Over {horizon:,} days it leans on the "
+            "history's average return and on an assumed speed at which volatility fades."
+        )
+
+
+def _loss(model: FilteredFit, ceiling: float, normals: np.ndarray) -> np.ndarray:
+    return compounded_loss(model.returns(model.shocks(normals), model.variance), ceiling)
+
+
+def _one_day(run: Run, models: list[FilteredFit], ceiling: float, chance: float) -> list[Estimate]:
+    """VaR and ES in closed form. The first model is the fit, and the others are its refits."""
+    volatilities = np.sqrt([model.variance for model in models])
+    found = volatilities * np.hstack(
+        [model.one_day([chance], ceiling / start) for model, start in zip(models, volatilities)]
+    )
+    return [_with_band(run, row[0], row[1:], chance, ceiling) for row in found]
+
+
+def _days(
+    run: Run,
+    models: list[FilteredFit],
+    ceiling: float,
+    problem: Problem,
+    chance: float,
+    options: Options,
+) -> list[Estimate]:
+    """VaR and ES by simulation, with the refits compared on the same paths of the crash."""
+    options, most = (
+        {**options, "rng": run.stream().generator},
+        float(problem.score(np.full((1, problem.dim), -math.inf))[0]),
+    )
+    var = quantile(problem, chance, **options)
+    run.spend(var.evaluations)
+    if not math.isfinite(var.stderr):
+        return [var, var]
+    if var.value >= _ALL_BUT * most:
+        doubt = (
+            f"The model loses all the capital with a chance above {chance:.2g}, and stops there."
+        )
+        return [run.estimate(replace(Statistic.exact(most), doubt=doubt), method="filtered")] * 2
+    # VaR + E[excess] / chance is least at the true VaR, so the error of VaR hardly enters.
+    excess = expectation(problem, partial(_excess, var.value), above=var.value, **options)
+    run.spend(excess.evaluations)
+    # To first order, a change of model moves ES as it moves the mean loss on these paths.
+    paths = scenarios(problem, above=var.value, size=_SCENARIOS, **options)
+    losses = np.array([_loss(model, ceiling, paths) for model in models])
+    changes = (losses[1:] - losses[0])[:, np.argsort(losses[0])]
+    es, noise = min(var.value + excess.value / chance, most), excess.stderr / chance
+    found = (
+        _with_band(
+            run,
+            var.value,
+            var.value + changes[:, :_NEAR_VAR].mean(axis=1),
+            chance,
+            most,
+            var.stderr,
+        ),
+        _with_band(run, es, es + changes.mean(axis=1), chance, most, noise),
+    )
+    return [
+        replace(x, converged=part.converged, warnings=x.warnings + part.warnings)
+        for x, part in zip(found, (var, excess))
+    ]
+
+
+def _with_band(
+    run: Run, value: float, draws: np.ndarray, chance: float, ceiling: float, noise: float = 0.0
+) -> Estimate:
+    facts = {"interval": "bootstrap of the fit", "simulation_stderr": noise}
+    return run.estimate(
+        band(value, noise, draws, chance, ceiling), method="filtered", diagnostics=facts
+    )
+
+
+def _excess(var: float, normals: np.ndarray, losses: np.ndarray) -> np.ndarray:
+    return losses - var
+
+
+def _share(options: Options, runs: int) -> Options:
+    settings = Settings(**options)
+    evaluations, seconds = max(settings.max_evaluations // runs, 1), settings.max_seconds / runs
+    return {**options, "max_evaluations": evaluations, "max_seconds": seconds}
+
+
+def _crash(book: Portfolio, es: Estimate) -> Breakdown:
+    """Each asset's return when the portfolio loses ES, by regression on the latest days."""
+    assets = np.expm1(book.log_returns.to_numpy()[-WINDOW:])
+    returns = assets @ book.shares
+    pull = _BETA_DECAY ** np.arange(len(returns))[::-1] * returns
+    pull /= pull @ returns
+    betas = pull @ assets
+    errors = np.sqrt(pull**2 @ (assets - np.outer(returns, betas)) ** 2)
+    names = tuple(book.log_returns.columns)
+    return Breakdown(names, -betas * es.value, np.hypot(errors * es.value, betas * es.stderr))
