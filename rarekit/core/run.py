@@ -38,7 +38,7 @@ class Run:
         self._deadline = Deadline(settings.max_seconds)
         self._root = Stream(settings.entropy(), deadline=self._deadline)
         self._streams = 0
-        self._workers = Workers(settings.workers)
+        self._workers = Workers(settings.workers, self._deadline)
         self._progress = Progress(settings.progress)
         self._cleanup = ExitStack()
         self._warnings: list[str] = []
@@ -47,6 +47,7 @@ class Run:
 
     def __enter__(self) -> Self:
         self._cleanup.enter_context(single_blas_thread())
+        self._cleanup.enter_context(self._workers.as_current())
         for action in (self._progress.close, self._workers.close, self._deadline.expire):
             self._cleanup.callback(action)
         return self

@@ -23,11 +23,15 @@ class Deadline:
     def passed(self) -> bool:
         return time.monotonic() >= self._end
 
+    @property
+    def seconds_left(self) -> float:
+        return self._end - time.monotonic()
+
     def expire(self) -> None:
         self._end = 0.0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Deadline, (self._end - time.monotonic(),)
+        return Deadline, (self.seconds_left,)
 
 
 class Stream:

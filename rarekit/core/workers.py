@@ -1,34 +1,52 @@
 """Tasks on threads or on any Executor, with results in order and few in flight."""
 
 import functools
+import math
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from rarekit.core.options import usable_cores
+from rarekit.core.stream import Deadline
 
 # A task should last long enough to hide its overhead, which is far larger across processes.
 _THREAD_SECONDS, _REMOTE_SECONDS = 0.02, 0.5
 # One client feeds the whole cluster, so tasks grow with it to keep their rate at this.
 _TASKS_PER_SECOND = 100
+_current: ContextVar["Workers"] = ContextVar("workers")
 
 
 class Workers:
     """Where a run's tasks go. An executor that the user gave is never shut down."""
 
-    def __init__(self, workers: int | Executor) -> None:
+    def __init__(self, workers: int | Executor, deadline: Deadline | None = None) -> None:
+        self.deadline = deadline or Deadline(math.inf)
         self._own = isinstance(workers, int)
         self._executor = None if isinstance(workers, int) else workers
         self.width = workers if isinstance(workers, int) else _width(workers)
         local = self._own or isinstance(workers, ThreadPoolExecutor)
         remote_seconds = max(_REMOTE_SECONDS, self.width / _TASKS_PER_SECOND)
         self.task_seconds = _THREAD_SECONDS if local else remote_seconds
+
+    @staticmethod
+    def current() -> "Workers":
+        """Those of the run that the caller is in. Inside a worker's task, only that worker."""
+        return _current.get(None) or Workers(1)
+
+    @contextmanager
+    def as_current(self) -> Iterator[None]:
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
 
     def map(
         self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], alone: bool = False
@@ -43,7 +61,7 @@ class Workers:
         pending: deque[Future[Any]] = deque()
         try:
             for task in tasks:
-                pending.append(self._executor.submit(_call, portable, _Task(task)))
+                pending.append(self._executor.submit(_call, portable, _Task(task), self.deadline))
                 if len(pending) >= 3 * self.width:
                     yield pending.popleft().result()
             while pending:
@@ -90,8 +108,8 @@ def _unpickle(payload: bytes) -> _Portable:
     return _Portable(cloudpickle.loads(payload))
 
 
-def _call(portable: _Portable, task: _Task) -> Any:
-    with single_blas_thread():
+def _call(portable: _Portable, task: _Task, deadline: Deadline) -> Any:
+    with single_blas_thread(), Workers(1, deadline).as_current():
         return portable.function(*task.arguments)
 
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rarekit.core.lookup import index_of, search
 from rarekit.diffusion.bridge import minimum_given_maximum
 from rarekit.diffusion.lamperti import NEAR_POLE, Drift
-from rarekit.diffusion.lookup import index_of, search
 from rarekit.diffusion.steering import DOWN, UP, Guide
 from rarekit.fast import fill_exponential, fill_normal, inline, kernel, log
 

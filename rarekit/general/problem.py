@@ -1,24 +1,31 @@
 """Any model, as a score of independent standard normals."""
 
-import sys
-from collections.abc import Callable, Mapping, Sequence
+import reprlib
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from rarekit.core import Run, checks
-from rarekit.core.marginals import Marginal
+from rarekit.core.laws import Marginal, is_one_marginal
+from rarekit.general.calling import Pace, RowByRow, call_on_rows, shown
+from rarekit.general.copula import Copula
 
 MAX_DIM = 100_000
 # `check` scores this many rows twice, unless that would take over a quarter of the budget.
 _CHECKED_ROWS = 6
 # Two scores of one row may differ by this share of the scores' range, as a solver's do.
 _HARMLESS_NOISE = 1e-3
+# An estimate depends on a far tail if this share of its weight lies there, besides twice the
+# share that chance alone would put there.
+_DEPENDENT_SHARE = 0.03
 Weights = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
 
 class Problem:
-    """A model given by a vectorised score of random inputs.
+    """A model given by a score of random inputs.
 
     Parameters
     ----------
@@ -27,10 +34,17 @@ class Problem:
         once, and must give the same number whenever it is given the same row.
     dim : int, optional
         The number of inputs, at most 100,000. Without `marginals` they are standard normal.
-    marginals : sequence of frozen scipy.stats laws, optional
-        The law of each input, or one law for all `dim` of them.
+    marginals : sequence or dict, optional
+        For each input a frozen scipy.stats law, a number, or a 1-D sample or ECDF. One law or
+        sample serves all `dim` inputs. A dict's keys are the `names`.
     correlation : (dim, dim) array or float, optional
-        The correlation matrix of the inputs' Gaussian copula, or one value for every pair.
+        The correlation matrix of the inputs' copula, or one value for every pair.
+    dof : float, optional
+        The degrees of freedom of a t copula. Without them the copula is Gaussian.
+    names : sequence of str, optional
+        What tables, plots and sensitivities call the inputs.
+    vectorized : bool
+        False if `score` takes one row of `dim` inputs and returns one number.
     sensitivity_weights : callable, optional
         Maps inputs to {name: d log density / d parameter, for each row}; see `sensitivities`.
 
@@ -40,6 +54,8 @@ class Problem:
         The number of inputs, and of the independent standard normals that they are made from.
     names : tuple of str or None
         The inputs' names.
+    marginals, copula
+        The inputs' laws and their dependence, as the estimators read them.
 
     Examples
     --------
@@ -51,15 +67,23 @@ class Problem:
 
     def __init__(
         self,
-        score: Callable[[np.ndarray], np.ndarray],
+        score: Callable[[np.ndarray], Any],
         dim: int | None = None,
         *,
-        marginals: Sequence[Any] | None = None,
+        marginals: Any = None,
         correlation: Any = None,
+        dof: float | None = None,
+        names: Sequence[str] | None = None,
+        vectorized: bool = True,
         sensitivity_weights: Weights | None = None,
     ) -> None:
-        self.score = checks.function("score", score)
-        laws = None if marginals is None else _as_list(marginals, dim)
+        checks.function("score", score)
+        self.score = score if checks.flag("vectorized", vectorized) else RowByRow(score)
+        laws = None if marginals is None else _listed(marginals, dim)
+        if isinstance(marginals, Mapping):
+            if names is not None:
+                raise ValueError("give names= or a dict of marginals, not both")
+            names = list(marginals)
         if dim is None and laws is None and np.ndim(correlation) != 2:
             raise ValueError("give dim= (standard normal inputs) or marginals=")
         if dim is None:
@@ -67,10 +91,19 @@ class Problem:
         self.dim = checks.integer("dim", dim, 1, MAX_DIM)
         if laws is not None and len(laws) != self.dim:
             raise ValueError(f"dim is {self.dim}, but marginals has {len(laws)} laws")
-        self.normals = self.dim
-        self.names: tuple[str, ...] | None = None
-        self._marginals = _grouped(laws or [])
-        self._root = None if correlation is None else _root(correlation, self.dim)
+        self.names = None if names is None else _checked_names(names, self.dim)
+        self.copula = Copula(self.dim, _in_order(correlation, self.names), dof)
+        self.normals = self.copula.normals
+        self.marginals: list[Marginal] = []
+        read: dict[int, Marginal] = {}
+        sharing: dict[Any, list[int]] = {}
+        for row, law in enumerate(laws or []):
+            if id(law) not in read:
+                read[id(law)] = Marginal(law, self._label(row))
+            self.marginals.append(read[id(law)])
+            sharing.setdefault(read[id(law)].map, []).append(row)
+        self._groups = [_Group(self.marginals, rows) for rows in sharing.values()]
+        self._pace = Pace()
         if sensitivity_weights is not None:
             self.sensitivity_weights = checks.function("sensitivity_weights", sensitivity_weights)
 
@@ -88,16 +121,19 @@ class Problem:
 
     def inputs(self, z: np.ndarray) -> np.ndarray:
         """The (n, dim) inputs, in the user's units, for (normals, n) normals. A new array."""
-        x = z.copy() if self._root is None else self._root @ z
-        for marginal, rows in self._marginals:
-            x[rows] = marginal.from_normal(x[rows])
+        x = self.copula.dependent(z)
+        for group in self._groups:
+            group.apply(x)
         return x.T
 
     def evaluate(self, z: np.ndarray) -> np.ndarray:
-        """The n scores of C-contiguous (normals, n) normals. A compiled model overrides this."""
-        return call_on_rows(
-            "score", self.score, lambda rows: (self.inputs(z[:, rows]),), z.shape[1]
-        )
+        """The n scores of C-contiguous (normals, n) normals. A compiled model overrides this.
+
+        Within a run, a slow score raises `Stopped` once the run's time is up.
+        """
+        if isinstance(self.score, RowByRow):
+            return self.score(self.inputs(z))
+        return self._pace(self._scores, z)
 
     _evaluate = evaluate
 
@@ -106,7 +142,7 @@ class Problem:
         scores = self.evaluate(z)
         if np.isnan(scores).any():
             row = self.inputs(z[:, np.isnan(scores)][:, :1].copy())[0]
-            raise ValueError(f"score returned NaN for the input {_shown(row)}")
+            raise ValueError(f"score returned NaN for the input {shown(row)}")
         return sign * scores
 
     def check(self, run: Run) -> None:
@@ -133,7 +169,34 @@ class Problem:
             )
         raise ValueError(
             f"score gave {together[row]:.6g} and then {apart[row]:.6g} for the same input "
-            f"{_shown(self.inputs(z)[row])}. {slip}"
+            f"{shown(self.inputs(z)[row])}. {slip}"
+        )
+
+    def depth_warning(self, z: np.ndarray, weights: np.ndarray | None = None) -> str | None:
+        """A warning if these weighted (normals, n) hits lie where an input's law is not known.
+
+        With no hits, it says whether a sample's lack of a tail may be the cause.
+        """
+        if not z.size:
+            samples = (group for group in self._groups if group.first.empirical)
+            return next((one.first.doubt(1, self._label(one.rows[0])) for one in samples), None)
+        normals = self.copula.dependent(z) if self._groups else z
+        weights = np.ones(z.shape[1]) if weights is None else np.abs(weights)
+        for group in self._groups:
+            for side, depth in zip((-1, 1), group.first.map.depths):
+                beyond = side * normals[group.rows] > depth
+                allowed = _DEPENDENT_SHARE + 2 * len(group.rows) * special.ndtr(-depth)
+                if beyond.any(axis=0) @ weights > allowed * weights.sum():
+                    row = group.rows[(beyond @ weights).argmax()]
+                    return group.first.doubt(side, self._label(row))
+        return None
+
+    def _label(self, row: int) -> str:
+        return f"marginals[{repr(self.names[row]) if self.names else row}]"
+
+    def _scores(self, z: np.ndarray) -> np.ndarray:
+        return call_on_rows(
+            "score", self.score, lambda rows: (self.inputs(z[:, rows]),), z.shape[1]
         )
 
 
@@ -152,88 +215,45 @@ def check_problem(problem: Any) -> Problem:
     return problem
 
 
-def call_on_rows(
-    name: str,
-    function: Callable[..., Any],
-    arguments: Callable[[slice], tuple[np.ndarray, ...]],
-    count: int,
-    finite: bool = False,
-) -> np.ndarray:
-    """One number per row from a user's function, or an error that shows an offending input."""
-    try:
-        result = function(*arguments(slice(None)))
-    except Exception as error:
-        row = arguments(_failing_row(function, arguments, count))[0][0]
-        message = f"{name} raised {type(error).__name__}: {error}\nfor the input {_shown(row)}"
-        raise _restated(error, message) from error
-    values = np.asarray(result)
-    if values.dtype.kind not in "biuf" or values.shape not in ((count,), (count, 1)):
-        x = arguments(slice(None))[0]
-        raise ValueError(
-            f"{name} must return one real number per row, shape ({count},), for an input of shape "
-            f"{x.shape}, but returned {type(result).__name__} of shape {values.shape} and type "
-            f"{values.dtype}. The first row was {_shown(x[0])}"
-        )
-    values = values.astype(float, copy=False).reshape(count)
-    if finite and not np.isfinite(values).all():
-        bad = int(np.argmin(np.isfinite(values)))
-        row = arguments(slice(bad, bad + 1))[0][0]
-        word = "NaN" if np.isnan(values[bad]) else values[bad]
-        raise ValueError(f"{name} returned {word} for the input {_shown(row)}")
-    return values
-
-
-def _failing_row(function: Callable[..., Any], arguments: Callable[..., Any], count: int) -> slice:
-    first = 0
-    while count > 1:
-        half = count // 2
-        try:
-            function(*arguments(slice(first, first + half)))
-            first, count = first + half, count - half
-        except Exception:
-            count = half
-    return slice(first, first + 1)
-
-
-def _restated(error: Exception, message: str) -> Exception:
-    """The user's own exception type with a fuller message, where the type allows that."""
-    try:
-        return type(error)(message)
-    except Exception:
-        return RuntimeError(message)
-
-
-def _shown(row: np.ndarray) -> str:
-    return np.array2string(row, separator=", ", threshold=60, max_line_width=sys.maxsize)
-
-
-def _as_list(marginals: Any, dim: int | None) -> list[Any]:
-    if hasattr(marginals, "cdf"):
+def _listed(marginals: Any, dim: int | None) -> list[Any]:
+    if is_one_marginal(marginals):
         return [marginals] * checks.integer("dim", 1 if dim is None else dim, 1, MAX_DIM)
-    if isinstance(marginals, str | Mapping) or not np.iterable(marginals):
+    if isinstance(marginals, str):
         raise TypeError(f"marginals must be a list of frozen scipy.stats laws, not {marginals!r}")
-    if not (laws := list(marginals)):
+    if not (laws := list(marginals.values() if isinstance(marginals, Mapping) else marginals)):
         raise ValueError("marginals must not be empty")
     return laws
 
 
-def _grouped(laws: list[Any]) -> list[tuple[Marginal, list[int]]]:
-    """Rows that share a law are mapped in one call, since each SciPy call is slow to start."""
-    groups: dict[str, tuple[Marginal, list[int]]] = {}
-    for row, law in enumerate(laws):
-        family, key = type(getattr(law, "dist", None)), str(id(law))
-        if family.__module__.startswith("scipy.") and family.__name__.endswith("_gen"):
-            key = repr((family, law.args, law.kwds))
-        if key not in groups:
-            groups[key] = Marginal(law, f"marginals[{row}]"), []
-        groups[key][1].append(row)
-    return list(groups.values())
+def _checked_names(names: Any, dim: int) -> tuple[str, ...]:
+    listed = tuple(names) if np.iterable(names) and not isinstance(names, str | Set) else None
+    if listed is None or not all(isinstance(name, str) and name for name in listed):
+        raise TypeError(f"names must be a list of strings, not {reprlib.repr(names)}")
+    if len(listed) != dim:
+        raise ValueError(f"dim is {dim}, but names has {len(listed)} names")
+    if (most := Counter(listed).most_common(1)[0])[1] > 1:
+        raise ValueError(f"names must all differ, but {most[0]!r} is there {most[1]} times")
+    return tuple(map(str, listed))
 
 
-def _root(correlation: Any, dim: int) -> np.ndarray:
-    matrix = checks.correlation("correlation", correlation, dim, definite=False)
-    try:
-        return np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:  # Perfectly dependent inputs.
-        values, vectors = np.linalg.eigh(matrix)
-        return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+def _in_order(correlation: Any, names: tuple[str, ...] | None) -> Any:
+    """A DataFrame whose labels are the inputs' names, in the inputs' order."""
+    if names and all(set(names) <= set(axis) for axis in getattr(correlation, "axes", [()])):
+        return correlation.loc[list(names), list(names)]
+    return correlation
+
+
+class _Group:
+    """The inputs that share one map, and go through it in one call."""
+
+    def __init__(self, marginals: Sequence[Marginal], rows: list[int]) -> None:
+        self.first, self.rows = marginals[rows[0]], np.array(rows)
+        self._loc, self._scale = np.array([(marginals[i].loc, marginals[i].scale) for i in rows]).T
+        # A slice spares two copies.
+        self._part = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else self.rows
+
+    def apply(self, x: np.ndarray) -> None:
+        values = self.first.map.function(x[self._part])
+        values *= self._scale[:, None]
+        values += self._loc[:, None]
+        x[self._part] = values

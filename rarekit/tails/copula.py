@@ -147,6 +147,9 @@ class GaussianCopula:
                 return run.estimate(Statistic.exact(0.0), method="exact")
             if not len(binding):
                 return run.estimate(Statistic.exact(1.0), method="exact")
+            for one, score in zip(self._margins, scores):
+                if score > one.map.depths[1]:
+                    run.warn(one.doubt(1, one.name))
             block = self.correlation[np.ix_(binding, binding)]
             return _sample(run, OrthantSampler(block, self._finite(scores)[binding]), "minimax")
 
@@ -176,6 +179,9 @@ class GaussianCopula:
             if level >= sum(one.upper for one in self._margins):
                 return run.estimate(Statistic.exact(1.0), method="exact")
             sampler = SumSampler(self._margins, self.correlation, level, log_room)
+            for one, score in zip(self._margins, sampler.likeliest):
+                if score < -one.map.depths[0]:
+                    run.warn(one.doubt(-1, one.name))
             return _sample(run, sampler, "importance", components=sampler.components)
 
     @cached_property

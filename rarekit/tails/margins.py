@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rarekit.core.marginals import Marginal
+from rarekit.core.laws import Marginal
+from rarekit.core.laws.maps import Map
 from rarekit.tails.call_value import CallValue
 
 _LOG_ROOT_TAU = math.log(2 * math.pi) / 2
@@ -20,8 +21,10 @@ class Margin(Marginal):
 
     def __init__(self, law: Any, name: str) -> None:
         super().__init__(law, name)
-        self.law, self.name, self.discrete = law, name, self._discrete
-        self.lower, self.upper = map(float, law.support())
+        if self.standard is None:
+            raise TypeError(f"{name} must be a frozen scipy.stats law, not a number or a sample")
+        self.law, self.family, self.discrete = law, self.standard.family, self.standard.discrete
+        self.lower, self.upper = map(float, self.support)
 
     def log_excess(self, z: np.ndarray) -> np.ndarray:
         """The logarithm of the excess at the normal score z."""
@@ -35,7 +38,7 @@ class Margin(Marginal):
         if self.discrete:
             return z, np.zeros_like(z)
         with np.errstate(all="ignore"):
-            slope = np.exp(log_excess + self.law.logpdf(x) + z * z / 2 + _LOG_ROOT_TAU)
+            slope = np.exp(log_excess + self.log_density(x) + z * z / 2 + _LOG_ROOT_TAU)
         return z, np.where(z < 38, slope, 0.0)
 
     @cached_property
@@ -43,7 +46,7 @@ class Margin(Marginal):
         """The power with which the distribution function starts, if it has one."""
         if self.discrete or self.lower == -math.inf:
             return None
-        excess = (self._median - self.lower) * 10.0**-_DECADES
+        excess = (self.from_normal(np.zeros(1)) - self.lower) * 10.0**-_DECADES
         excess = excess[excess > max(1e-11 * abs(self.lower), 1e-300)]
         with np.errstate(all="ignore"):
             return _power(np.log(excess), special.log_ndtr(self.to_normal(self.lower + excess)))
@@ -54,15 +57,19 @@ class Margin(Marginal):
         if self.discrete:
             return None
         with np.errstate(all="ignore"):
-            x = (abs(self._median) + abs(self.from_normal(np.ones(1))[0])) * 10.0**_DECADES
+            x = np.abs(self.from_normal(np.array([0.0, 1.0]))).sum() * 10.0**_DECADES
             return _power(-np.log(x), special.log_ndtr(-self.to_normal(x)))
 
 
 class WeibullMargin(Margin):
     def __init__(self, law: Any, name: str) -> None:
         super().__init__(law, name)
-        self.shape = self.lower_index = float(self._parameters.get("c", 1.0))
-        self.log_scale = math.log(self._parameters.get("scale", 1.0))
+        self.shape = self.lower_index = float(self.parameters.get("c", 1.0))
+        self.log_scale = math.log(self.scale)
+        self.map = Map(self._quantile)
+
+    def _quantile(self, z: np.ndarray) -> np.ndarray:
+        return (-special.log_ndtr(-z)) ** (1 / self.shape)
 
     def log_excess(self, z: np.ndarray) -> np.ndarray:
         log_hazard = np.log(-special.log_ndtr(-np.maximum(z, -30)))
@@ -80,8 +87,9 @@ class CallMargin(Margin):
     def __init__(self, law: CallValue, name: str) -> None:
         super().__init__(law, name)
         self.lower_index = law.index
+        self.map = Map(self._quantile)
 
-    def from_normal(self, z: np.ndarray) -> np.ndarray:
+    def _quantile(self, z: np.ndarray) -> np.ndarray:
         return np.exp(self.log_excess(z))
 
     def log_excess(self, z: np.ndarray) -> np.ndarray:
@@ -96,7 +104,7 @@ def margin(law: Any, name: str) -> Margin:
     if isinstance(law, CallValue):
         return CallMargin(law, name)
     general = Margin(law, name)
-    return WeibullMargin(law, name) if general._family in ("weibull_min", "expon") else general
+    return WeibullMargin(law, name) if general.family in ("weibull_min", "expon") else general
 
 
 def _power(log_x: np.ndarray, log_tail: np.ndarray) -> float | None:

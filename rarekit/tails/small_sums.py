@@ -53,7 +53,9 @@ class SumSampler:
             directions = np.column_stack([directions, cholesky @ mean, -np.ones(size)])
         self._loadings = np.ascontiguousarray(cholesky @ axes)
         points = self._likeliest_points(correlation, directions, refine=fitted is None)
-        proposal = _around(np.linalg.solve(self._loadings, points).T)
+        centres = np.linalg.solve(self._loadings, points).T
+        self.likeliest = points[:, (centres**2).sum(axis=1).argmin()]
+        proposal = _around(centres)
         self._proposal = proposal if fitted is None else fitted.mixed(proposal, 0.25)
         self._tables = self._proposal.tables()
         self.components = len(self._proposal.shares)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from rarekit.core.marginals import Marginal
+from rarekit.core.laws import Marginal
 
 Z = np.array([-30, -12, -6, -1, 0, 0.3, 6, 12, 30.0])
 

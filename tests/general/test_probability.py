@@ -252,7 +252,7 @@ def test_bad_arguments_are_refused_before_sampling(arguments, message):
         ({"dim": 2.5}, "dim"),
         ({"dim": 10**6}, "100000"),
         ({"dim": 3, "marginals": [stats.norm()] * 2}, "marginals has 2"),
-        ({"marginals": [stats.norm(), 5]}, r"marginals\[1\]"),
+        ({"marginals": [stats.norm(), "5"]}, r"marginals\[1\]"),
         ({"marginals": []}, "empty"),
         ({"dim": 2, "correlation": [[1, 0.5], [0.4, 1]]}, "symmetric"),
         ({"dim": 2, "correlation": [[1, 0.5], [0.5, 0.9]]}, "diagonal"),
