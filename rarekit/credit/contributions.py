@@ -43,6 +43,7 @@ class Attribution:
         if not table.count or size < 1:
             return cls(Tally(), 0.0, 0)
         var = table.quantile(level, (0.0, model.highest)).value
+        es = table.shortfall(level, (0.0, model.highest)).value or math.inf
         low, high, share = table.boundary(level)
         if low < high:  # Not a tie but a bin of nearby losses, which VaR divides.
             low = high = var
@@ -54,7 +55,7 @@ class Attribution:
         tally = run.sample(
             partial(_draw, rung.sampler, groups, edges, var, level),
             block=model.block,
-            statistics=_least_precise,
+            statistics=partial(_least_precise, model.split.T @ model.offset / es),
             minimum=size,
             rtol=_LOOSER * run.rtol,
             limit=limit,
@@ -98,11 +99,12 @@ def _shares(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
     return share, np.maximum(squares - 2 * share * crosses + share**2 * total_squares, 0) / total**2
 
 
-def _least_precise(tally: Tally) -> list[Statistic]:
+def _least_precise(offsets: np.ndarray, tally: Tally) -> list[Statistic]:
+    """The column with the largest relative error, given the shares that are certain."""
     if not tally.extras["totals"][0] > 0:
         return []
-    share, variance = _shares(tally)
-    scale = np.maximum(np.abs(share), _NEGLIGIBLE / len(share))
+    share, variance = (values[: len(offsets)] for values in _shares(tally))
+    scale = np.maximum(np.abs(share + offsets), _NEGLIGIBLE / len(share))
     return [Statistic.of(1.0, np.max(np.sqrt(variance) / scale))]
 
 

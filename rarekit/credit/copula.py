@@ -196,7 +196,8 @@ class Copula:
 
     def _states(self, u: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Z @ slopes and sqrt(W)."""
-        return u[:, : self.factors] @ rows.slopes, self._roots(u[:, -1])
+        product = np.multiply if self.factors == 1 else np.matmul  # BLAS is slow at rank one.
+        return product(u[:, : self.factors], rows.slopes), self._roots(u[:, -1])
 
     def _chunks(self, u: np.ndarray) -> list[np.ndarray]:
         step = max(_BLOCK_CELLS // len(self._sketch.obligors), 8)

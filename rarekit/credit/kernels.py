@@ -17,9 +17,9 @@ _DEEPEST = 36.0
 # Any twist is unbiased, so the mean may miss its target by this many standard deviations.
 _SLACK = 0.25
 _LARGEST_EXPONENT = 600.0
-# The rows of `work`: sums over the states of q, q c and q c^2, where c is the loss; the default's
-# cumulant function; and the mean LGD before and after the twist.
-_MASS, _FIRST, _SECOND, _CUMULANT, _LGD, _TWISTED_LGD = range(6)
+# The rows of `work`, by obligor: the twist's normaliser, in units of its factor for a default; the
+# twisted loss's mean and variance; the log of that factor; the mean LGD before and after the twist.
+_MASS, _MEAN, _VARIANCE, _CUMULANT, _LGD, _TWISTED_LGD = range(6)
 
 
 class Rows(NamedTuple):
@@ -60,11 +60,15 @@ def _moments(work: np.ndarray, obligors: np.ndarray) -> tuple[float, float]:
     """The mean and variance of the book's loss."""
     mean = variance = 0.0
     for i in range(obligors.size):
-        unit = 1.0 / work[_MASS, i]
-        own = work[_FIRST, i] * unit
-        mean += obligors[i] * own
-        variance += obligors[i] * abs(work[_SECOND, i] * unit - own * own)
+        mean += obligors[i] * work[_MEAN, i]
+        variance += obligors[i] * work[_VARIANCE, i]
     return mean, variance
+
+
+@inline
+def _default_only(rows: Rows) -> bool:
+    """Whether only a default costs anything. Loops of its own draw such a book 1.7 times faster."""
+    return len(rows.size) == 2 and not rows.size[1].any()
 
 
 @inline
@@ -84,46 +88,64 @@ def _chances(scores: np.ndarray, root: float, cuts: np.ndarray, p: np.ndarray) -
 
 
 @inline
-def _twist(theta: float, rows: Rows, p: np.ndarray, q: np.ndarray, work: np.ndarray) -> None:
-    """Fill `q` with p exp(theta c), in units that leave the default's as it was, and `work`."""
-    size, lgd, n = rows.size, rows.lgd, rows.obligors.size
-    mass, first, second, cumulant = work[_MASS], work[_FIRST], work[_SECOND], work[_CUMULANT]
-    for i in range(n):
-        cumulant[i] = theta * size[0, i]
-    for i in range(n):
-        mass[i] = q[0, i] = p[0, i]
-    for i in range(n):
-        first[i] = p[0, i] * size[0, i]
-        second[i] = first[i] * size[0, i]
-    if len(lgd):
-        plain, twisted = work[_LGD], work[_TWISTED_LGD]
-        if theta > 0:
-            for i in range(n):
-                twisted[i] = plain[i] + (1.0 - plain[i]) * exp(-cumulant[i] / lgd[2, i])
-            for i in range(n):
-                cumulant[i] += lgd[2, i] * log(twisted[i])
-                twisted[i] = plain[i] / twisted[i]
-        else:
-            for i in range(n):
-                twisted[i] = plain[i]
-        for i in range(n):
-            first[i] *= twisted[i]
-            second[i] *= twisted[i] * (twisted[i] + (1.0 - twisted[i]) / lgd[2, i])
-    for k in range(1, len(size)):
-        if theta > 0:
-            for i in range(n):
-                power = theta * size[k, i] - cumulant[i]
+def _twist_defaults(theta: float, rows: Rows, pd: np.ndarray, work: np.ndarray) -> None:
+    """Fill `work` for a book of defaults only."""
+    size, lgd, mass, means = rows.size[0], rows.lgd, work[_MASS], work[_MEAN]
+    variances, cumulant, twisted = work[_VARIANCE], work[_CUMULANT], work[_TWISTED_LGD]
+    if theta == 0:
+        for i in range(size.size):
+            mass[i], cumulant[i] = 1.0, 0.0
+        for i in range(size.size if len(lgd) else 0):
+            twisted[i] = work[_LGD, i]
+    elif len(lgd):
+        for i in range(size.size):
+            twisted[i] = work[_LGD, i] + (1.0 - work[_LGD, i]) * exp(-theta * size[i] / lgd[2, i])
+        for i in range(size.size):
+            cumulant[i] = theta * size[i] + lgd[2, i] * log(twisted[i])
+        for i in range(size.size):
+            twisted[i] = work[_LGD, i] / twisted[i]
+            mass[i] = pd[i] + (1.0 - pd[i]) * exp(-cumulant[i])
+    else:
+        for i in range(size.size):
+            cumulant[i] = theta * size[i]
+            mass[i] = pd[i] + (1.0 - pd[i]) * exp(-cumulant[i])
+    for i in range(size.size):
+        means[i] = pd[i] / mass[i] * size[i]
+        variances[i] = means[i] * (size[i] - means[i])
+    for i in range(size.size if len(lgd) else 0):
+        own = (1.0 - twisted[i]) / lgd[2, i] * means[i] * size[i]
+        variances[i] = twisted[i] * (twisted[i] * variances[i] + own)
+        means[i] *= twisted[i]
+
+
+@inline
+def _twist_states(theta: float, rows: Rows, p: np.ndarray, q: np.ndarray, work: np.ndarray) -> None:
+    """Fill `work`, and `q` with p exp(theta c) in units that leave the default's as it was."""
+    size, mass, first, second = rows.size, work[_MASS], work[_MEAN], work[_VARIANCE]
+    for i in range(mass.size):
+        mass[i] = first[i] = second[i] = 0.0
+        work[_CUMULANT, i] = theta * size[0, i]
+    for k in range(len(size)):
+        if theta > 0 and k > 0:
+            for i in range(mass.size):
+                power = theta * (size[k, i] - size[0, i])
                 q[k, i] = p[k, i] * exp(power if power < _LARGEST_EXPONENT else _LARGEST_EXPONENT)
-        chance = q[k] if theta > 0 else p[k]
-        for i in range(n):
-            mass[i] += chance[i]
-            first[i] += chance[i] * size[k, i]
-            second[i] += chance[i] * size[k, i] * size[k, i]
+        else:
+            for i in range(mass.size):
+                q[k, i] = p[k, i]
+        for i in range(mass.size):
+            mass[i] += q[k, i]
+            first[i] += q[k, i] * size[k, i]
+            second[i] += q[k, i] * size[k, i] * size[k, i]
+    for i in range(mass.size):
+        first[i] /= mass[i]
+        second[i] = abs(second[i] / mass[i] - first[i] * first[i])
 
 
 @kernel
 def _solve(
     rows: Rows,
+    default_only: bool,
     scores: np.ndarray,
     root: float,
     theta: float,
@@ -144,7 +166,10 @@ def _solve(
             work[_LGD, i] = 1.0 / (1.0 + exp(-odds if odds > -_DEEPEST else _DEEPEST))
     (target, most), low, high = aim, 0.0, math.inf
     for turn in range(61):
-        _twist(theta, rows, p, q, work)
+        if default_only:
+            _twist_defaults(theta, rows, p[0], work)
+        else:
+            _twist_states(theta, rows, p, q, work)
         mean, variance = _moments(work, rows.obligors)
         missed = abs(mean - target) > _SLACK * math.sqrt(variance)
         if not missed or (theta == 0 and mean >= target) or turn == 60:
@@ -171,13 +196,49 @@ def cumulants(
     """
     p, q, work = np.empty(rows.size.shape), np.empty(rows.size.shape), np.empty((6, len(scores.T)))
     found, own = np.empty((3, len(scores))), np.empty((2, *scores.shape))
+    default_only = _default_only(rows)
     for s in range(len(scores)):
-        found[:, s] = _solve(rows, scores[s], roots[s], theta[s], aim, p, q, work)
+        found[:, s] = _solve(rows, default_only, scores[s], roots[s], theta[s], aim, p, q, work)
         for i in range(scores.shape[1]):
             own[0, s, i] = work[_CUMULANT, i] + log(work[_MASS, i])
         for i in range(scores.shape[1]):
-            own[1, s, i] = work[_FIRST, i] / work[_MASS, i]
+            own[1, s, i] = work[_MEAN, i]
     return found, own
+
+
+@inline
+def _choose(
+    p: np.ndarray,
+    q: np.ndarray,
+    floor: np.ndarray,
+    size: np.ndarray,
+    left: np.ndarray,
+    work: np.ndarray,
+    loss: np.ndarray,
+    ratio: np.ndarray,
+) -> None:
+    """Each obligor's loss and log ratio in the last state that its uniform, in `left`, reaches."""
+    n, mass, chosen = left.size, work[_MEAN], work[_VARIANCE]  # Those rows are no longer needed.
+    mass[:] = 0.0
+    for k in range(len(size)):
+        for i in range(n):
+            least = floor[k, i] * work[_MASS, i]
+            q[k, i] = max(q[k, i], least if p[k, i] > 0.0 else 0.0)
+            mass[i] += q[k, i]
+    for i in range(n):
+        left[i] *= mass[i]
+    for k in range(len(size)):
+        for i in range(n):
+            reached, old, new = left[i] >= 0.0, loss[i], size[k, i]
+            loss[i] = new if reached else old
+        for i in range(n):
+            reached, old, new = left[i] >= 0.0, ratio[i], p[k, i]
+            ratio[i] = new if reached else old
+            old, new = chosen[i], q[k, i]
+            chosen[i] = new if reached else old
+            left[i] -= new
+    for i in range(n):
+        ratio[i] = log(ratio[i] / chosen[i] * mass[i])
 
 
 @kernel
@@ -200,42 +261,29 @@ def draw_states(
     """
     n, pooled = scores.shape[1], np.empty((3, len(scores), len(pools)))
     p, q, work = np.empty(size.shape), np.empty(size.shape), np.empty((6, n))
-    mass, left, chosen = np.empty(n), np.empty(n), np.empty(n)
+    default_only, uniforms = _default_only(rows), np.empty(n)
     for s in range(len(scores)):
-        theta = _solve(rows, scores[s], roots[s], 0.0, aim, p, q, work)[0]
-        loss, ratio, twisted = out[0, s], out[1, s], q if theta > 0 else p
-        mass[:] = 0.0
-        for k in range(len(size)):
+        theta = _solve(rows, default_only, scores[s], roots[s], 0.0, aim, p, q, work)[0]
+        loss, ratio, mass = out[0, s], out[1, s], work[_MASS]
+        fill_uniform(lanes, uniforms)
+        if default_only:
             for i in range(n):
-                least = floor[k, i] * work[_MASS, i] if p[k, i] > 0.0 else 0.0
-                chosen[i] = twisted[k, i] if twisted[k, i] > least else least
+                q[0, i] = max(p[0, i] / mass[i], floor[0, i])
             for i in range(n):
-                q[k, i] = chosen[i]
-                mass[i] += chosen[i]
-        fill_uniform(lanes, left)
-        for i in range(n):
-            left[i] *= mass[i]
-        for k in range(len(size)):  # The last state that the uniform reaches is the one drawn.
-            for i in range(n):
-                reached, old, new = left[i] >= 0.0, loss[i], size[k, i]
-                loss[i] = new if reached else old
-            for i in range(n):
-                reached, old, new = left[i] >= 0.0, ratio[i], p[k, i]
-                ratio[i] = new if reached else old
-                old, new = chosen[i], q[k, i]
-                chosen[i] = new if reached else old
-                left[i] -= new
-        for i in range(n):
-            ratio[i] = log(ratio[i] / chosen[i] * mass[i])
+                hit, plain, twisted, lost = uniforms[i] < q[0, i], p[0, i], q[0, i], size[0, i]
+                loss[i] = lost if hit else 0.0
+                ratio[i] = log(
+                    (plain if hit else 1.0 - plain) / (twisted if hit else 1.0 - twisted)
+                )
+        else:
+            _choose(p, q, floor, size, uniforms, work, loss, ratio)
         if len(rows.lgd):
             for i in range(n):
                 entropy = theta * rows.size[0, i] * work[_TWISTED_LGD, i] - work[_CUMULANT, i]
                 out[2, s, i] = math.sqrt(2 * abs(entropy))
         for j, i in enumerate(pools):
-            pooled[0, s, j] = q[0, i] / mass[i]
-            for k in range(2):
-                share = q[k, i] / mass[i]
-                pooled[1 + k, s, j] = math.log(p[k, i] / share) if share > 1e-300 else 0.0
+            pooled[0, s, j], pooled[1, s, j] = q[0, i], math.log(p[0, i] / q[0, i])
+            pooled[2, s, j] = math.log(p[1, i] / (1.0 - q[0, i])) if q[0, i] < 1.0 else 0.0
     return pooled
 
 
