@@ -120,12 +120,14 @@ class FilteredFit:
         days = np.ascontiguousarray(shocks.T)
         return _paths(days, first, self.reaction, self.downside, self.long_run).T
 
+    def to_dict(self) -> dict[str, float]:
+        """The filter's parameters, and those of the tail of losses."""
+        found = {"days": len(self.residuals), "reaction": self.reaction, "downside": self.downside}
+        _, threshold, shape, scale = self.losses
+        return found | {"threshold": threshold, "shape": round(shape, 4), "scale": scale}
+
     def __repr__(self) -> str:
-        return (
-            f"FilteredFit(days={len(self.residuals):,}, volatility={self.variance**0.5:.3g}, "
-            f"reaction={self.reaction:.3g}, downside={self.downside:.3g}, "
-            f"shape={self.losses.shape:.2f})"
-        )
+        return f"FilteredFit({', '.join(f'{name}={x:.4g}' for name, x in self.to_dict().items())})"
 
 
 def fit_filter(returns: np.ndarray, near: FilteredFit | None = None) -> FilteredFit:

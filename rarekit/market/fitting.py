@@ -172,16 +172,17 @@ def _check_spread(cov: np.ndarray, assets: pd.Index, where: str) -> None:
         )
 
 
-def mixture_view(book: Portfolio, days: slice = slice(None)) -> Portfolio:
+def mixture_view(book: Portfolio, days: slice = slice(None), most: float = math.inf) -> Portfolio:
     """The portfolio, if a mixture fitted to these days can hold it; else its value as one asset.
 
     A mixture takes no shorts, cash or copies of an asset, and needs days in proportion to assets.
+    `most` limits the assets, where a slow fit is not worth its time.
     """
     import pandas as pd
 
     sample = book.log_returns.iloc[days]
     long_only = len(book.weights) == len(book.shares) and book.shares.min() >= 0
-    if long_only and len(sample) >= days_needed(len(book.shares)):
+    if long_only and len(book.shares) <= most and len(sample) >= days_needed(len(book.shares)):
         with suppress(ValueError):
             _check_spread(np.atleast_2d(np.cov(sample.T, bias=True)), sample.columns, "")
             return book

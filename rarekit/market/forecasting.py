@@ -68,13 +68,15 @@ class Forecast(Risk):
     @property
     def note(self) -> str:
         """How to read the figures."""
-        far = f" Extrapolated beyond the data: {listing(map(percent, self.extrapolated))}."
-        return "Fractions of capital. The errors are those of the fit." + far * bool(
-            self.extrapolated
-        )
+        capital = f"a capital of {self.capital:,.0f}" if self.capital else "capital"
+        note = f"Fractions of {capital}. The errors are those of the fit."
+        far = listing(map(percent, self.extrapolated))
+        return f"{note} Extrapolated beyond the data: {far}." if self.extrapolated else note
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n  {self.note}"
+        rows = super().__repr__().partition("\n")[2]
+        facts = f"horizon={self.problem.dim}, volatility={self.volatility:.3g}"
+        return f"Forecast({facts})\n{rows}\n  {self.note}"
 
     def _repr_html_(self) -> str:
         return f"{super()._repr_html_()}<p><small>{self.note}</small></p>"
@@ -146,7 +148,7 @@ def forecast(
         }
         for found in zip(*pairs)
     )
-    crashes = {level: _crash(book, es[level]) for level in levels}
+    crashes = {level: crash_returns(book, es[level]) for level in levels}
     return Forecast(
         None,
         var,
@@ -289,7 +291,7 @@ def _share(options: Options, runs: int) -> Options:
     return {**options, "max_evaluations": evaluations, "max_seconds": seconds}
 
 
-def _crash(book: Portfolio, es: Estimate) -> Breakdown:
+def crash_returns(book: Portfolio, es: Estimate) -> Breakdown:
     """Each asset's return when the portfolio loses ES, by regression on the latest days."""
     assets = np.expm1(book.log_returns.to_numpy()[-WINDOW:])
     returns = assets @ book.shares

@@ -21,6 +21,8 @@ MAX_HORIZON = 2_520  # ten years of trading days
 
 def log_returns(prices: Any) -> pd.DataFrame:
     """Daily log returns of anything that `read_prices` reads, indexed by the day they end."""
+    if isinstance(prices, Portfolio):
+        return prices.log_returns
     if not _is_clean(prices):
         prices = read_prices(prices)
     returns = np.log(prices).diff().iloc[1:][calendar_steps(prices) <= MAX_GAP_DAYS]
@@ -83,6 +85,8 @@ def load_portfolio(
     prices: Any, weights: Any, units: str | None = None, capital: float | None = None
 ) -> Portfolio:
     """The assets that are held. Prices that were read already are not read again."""
+    if isinstance(prices, Portfolio):
+        return prices
     if capital is None:  # weights that were read already know theirs
         capital = getattr(weights, "attrs", {}).get("capital")
     if _is_clean(prices):

@@ -3,9 +3,18 @@ import pandas as pd
 import pytest
 
 import rarekit as rk
+from rarekit.market.history import load_portfolio
 from rarekit.market.samples import simulated_prices
+from rarekit.reports.subjects import market
+from tests.market.histories import as_prices, clustered
+from tests.market.test_backtest import judged
 
+pytestmark = pytest.mark.filterwarnings("ignore::rarekit.tables.TableWarning")
 NAMES = ["<b>A&B</b>", "$x^$", "=SUM(1)"]
+QUIET = {"rng": 1, "workers": 1}
+OWN = 0.004 * np.random.default_rng(2).standard_normal((1500, 3))
+RETURNS = clustered(1500, seed=1)[:, None] * [0.5, 1.0, 1.5] + OWN
+PRICES = as_prices(RETURNS)
 
 
 def run(folder, prices, **parameters):
@@ -15,6 +24,11 @@ def run(folder, prices, **parameters):
     return rk.reports.load(out), (out / "report.html").read_text(encoding="utf-8"), out
 
 
+def study(prices, weights=None, model="filtered", horizon=1, level=0.999, **holdings):
+    book = load_portfolio(prices, weights, **holdings)
+    return market.Study(book, model, horizon, level, [level], "EUR", 0.01, QUIET)
+
+
 @pytest.fixture(scope="module")
 def crisis(tmp_path_factory):
     """Calm years, then one with three times the volatility; the third asset lists late."""
@@ -22,36 +36,121 @@ def crisis(tmp_path_factory):
     steps[850:] *= 3
     prices = (100 * np.exp(steps.cumsum())).set_axis(NAMES, axis=1)
     prices.iloc[:50, 2] = np.nan
-    weights = dict(zip(NAMES, [2, 1, 1]))
+    settings = {"weights": dict(zip(NAMES, [2, 1, 1])), "horizon": 2, "value": 1e6}
     folder = tmp_path_factory.mktemp("market")
-    return prices[50:], *run(folder, prices[::-1], weights=weights, horizon=2, value=1e6)
+    return prices[50:], *run(folder, prices[::-1], model="variance_gamma", **settings)
 
 
-def test_the_headline_agrees_with_plain_simulation_of_the_fit(crisis):
+@pytest.fixture(scope="module")
+def hedged(tmp_path_factory):
+    """A short and cash, from a table of returns in percent that has an asset too many."""
+    returns = pd.DataFrame(100 * RETURNS, PRICES.index[1:], PRICES.columns).rename_axis("When")
+    settings = {"returns": "percent", "assets": ["A0", "A2"], "columns": {"date": "When"}}
+    settings |= {"weights": {"A0": -1e6, "A2": 1.5e6}, "units": "money", "value": 2e6}
+    return run(tmp_path_factory.mktemp("market"), returns, currency="EUR", **settings)
+
+
+def test_the_headline_is_the_forecast_and_names_its_capital(hedged):
+    results, html, _ = hedged
+    today = rk.market.forecast(PRICES, {"A0": -0.5, "A2": 0.75}, **QUIET)
+    var, values = results["estimates"]["var"], results["values"]
+    assert var["value"] == pytest.approx(today.var[0.999].value, rel=0.002)
+    assert var["ci"] == pytest.approx(today.var[0.999].ci(), rel=0.05)
+    assert values["headline_model"] == "filtered" and "the fit's uncertainty" in var["note"]
+    assert "a capital of 2 million EUR, with 75.0% long and 50.0% short" in html
+    assert [row["Extrapolated"] for row in values["var_by_level"]] == [False] * 2 + [True] * 3
+    assert values["backtests"][0]["Result"] == results["estimates"]["backtest"]["value"] == "Passed"
+    assert len(values["backtests"]) == 4 and values["crash"][-1]["Share of the loss"] < 0
+
+
+def test_the_stress_is_the_worst_years_volatility(hedged):
+    estimates, volatility = hedged[0]["estimates"], hedged[0]["values"]["volatility"]
+    worst = (pd.Series(RETURNS @ [-0.5, 0, 0.75]) ** 2).rolling(252).mean().max() ** 0.5
+    assert volatility["stressed"] == pytest.approx(worst)
+    ratio = estimates["stressed_var"]["value"] / estimates["var"]["value"]
+    assert ratio == pytest.approx(worst / volatility["today"]) and ratio > 1
+
+
+def test_results_keep_their_fields_under_either_model(hedged, crisis):
+    by_level = {"Level", "Model", "History", "Log-normal"}
+    columns = {
+        "var_by_level": by_level | {"Formula"},
+        "es_by_level": by_level,
+        "crash": {"Asset", "Weight", "Expected fall", "± (95%)", "Share of the loss"},
+        "refits": {"start", "end", "days", "shape", "var", "es"},
+        "kupiec": {"level", "periods", "expected", "breaches", "exact_p_value", "passed"},
+    }
+    for results, html in hedged[:2], crisis[1:3]:
+        values = results["values"]
+        assert {"var", "es", "worst", "backtest"} <= set(results["headline"])
+        assert "chance_of_worst" in results["estimates"] and {"notes", "weights"} <= values.keys()
+        assert {"assets", "shape", "cov", "drift", "shift", "days"} <= values["model"].keys()
+        assert all(names <= values[table][0].keys() for table, names in columns.items())
+        assert ">Formula<" not in html
+
+
+def test_variance_gamma_agrees_with_plain_simulation_of_its_fit(crisis):
     prices, results, _, _ = crisis
     values = np.exp(rk.market.fit(prices).mixture([2, 1, 1], 2).sample(400_000, rng=2)).sum(axis=1)
     var = results["estimates"]["var"]["value"]
     assert np.sum(1 - values > var) == pytest.approx(400, abs=4 * 25)
+    assert results["values"]["headline_model"] == "variance_gamma"
 
 
-def test_the_assets_losses_add_up_to_the_shortfall(crisis):
-    _, results, _, out = crisis
-    crash = pd.read_excel(out / "market.xlsx", "Crash")
+def test_the_assets_losses_add_up_to_the_shortfall(crisis, hedged):
+    for results, _, out in hedged, crisis[1:]:
+        crash = pd.read_excel(out / "market.xlsx", "Crash")
+        total = crash["Weight"] @ crash["Expected fall"]
+        assert total == pytest.approx(results["estimates"]["es"]["value"], rel=0.02)
     assert sorted(crash["Asset"]) == sorted(NAMES)
-    total = crash["Weight"] @ crash["Expected fall"]
-    assert total == pytest.approx(results["estimates"]["es"]["value"], rel=0.02)
 
 
 def test_the_page_says_what_is_wrong_and_keeps_names_as_text(crisis):
     _, results, html, _ = crisis
     warnings = " ".join(results["warnings"])
-    assert "fails its backtest at 99%" in warnings and "too low" in warnings
+    assert "fails its backtest at 99" in warnings and "too low" in warnings
+    assert "fails its backtest" in results["estimates"]["var"]["note"]
+    assert "Do not rely on this figure" in html and "cover simulation error only" in html
     assert "leaves out 50 of 1,100 days" in warnings
-    assert "cover simulation error only" in html
     assert NAMES[0] not in html and "&lt;b&gt;A&amp;B&lt;/b&gt;" in html
 
 
-def test_one_asset_with_too_little_history_to_test(tmp_path):
-    results, _, _ = run(tmp_path, simulated_prices(rng=1).iloc[:240, :1], horizon=10)
-    assert results["estimates"]["backtest"]["value"] == "Not run"
-    assert "too short for a backtest" in " ".join(results["warnings"])
+@pytest.mark.filterwarnings("ignore:The history is short")
+def test_one_asset_with_too_little_history_to_test():
+    short = study(PRICES.iloc[:240, :1])
+    assert short.cards()[-1].value == "Not run" and short.refits is None
+    assert "too short for a backtest" in short.gaps["filtered"]
+    assert "could not be backtested" in short.summary()[-1]
+
+
+def test_a_stress_is_never_milder_than_today():
+    storm = study(as_prices(np.r_[RETURNS[:, 0], [-0.1, 0.1, -0.1]]))
+    assert storm.stress[0] is storm.risk and "today" in storm.stress[1]
+
+
+def test_variance_gamma_takes_shorts_and_copies_as_one_asset():
+    copied = PRICES.assign(Copy=2 * PRICES["A0"])
+    for weights in {"A2": 1, "A0": -1}, {"A0": 1, "Copy": 1}:
+        found = study(copied, weights, "variance_gamma")
+        total = found.crash["Weight"] @ found.crash["Expected fall"]
+        assert found.long_run.fit.assets == ("Portfolio",) and len(found.crash) == 2
+        assert total == pytest.approx(found.risk.es[0.999].value)
+
+
+def test_the_filter_stands_alone_where_variance_gamma_cannot_be_fitted():
+    geared = study(PRICES, {"A2": 25, "Cash": -24})
+    assert len(geared.backtests) == 3 and geared.by_level("var")[0]["Model"].value > 0.5
+    assert geared.long_run is None and "lose all the capital" in geared.gaps["variance_gamma"]
+
+
+def test_each_kind_of_failure_has_its_own_words():
+    calm = np.random.default_rng(1).standard_normal(5000)
+    bunched = np.r_[calm[calm < 2.33], calm[calm >= 2.33]]
+    for losses, words in (
+        (1.3 * calm, "too low"),
+        (0.7 * calm, "too high"),
+        (bunched, "in bunches"),
+        (np.where(calm > 2.33, calm + 1, calm), "more than its shortfall"),
+    ):
+        test = judged(losses, [0.99])
+        assert not test.passed and words in market.fault(test)

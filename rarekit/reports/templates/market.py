@@ -1,46 +1,50 @@
 # %% [markdown] tags=["notes"]
 # How much a portfolio can lose, from its daily prices: VaR and expected shortfall down to one in a
-# million, and whether the model held in the past.
+# million, who causes them, and whether the model held in the past.
 #
-# The model is the variance gamma mixture of Genin (2018), chapter 4.
+# The default model filters today's volatility and has Pareto tails, after McNeil and Frey (2000).
+# The other is the variance gamma mixture of Genin (2018), chapter 4.
 
 # %%
-import warnings
 from importlib.util import find_spec
 from typing import Literal
 
-import numpy as np
-
 import rarekit as rk
-from rarekit.market.history import check_horizon
+from rarekit.market.forecasting import LOWEST_LEVEL
+from rarekit.market.history import check_horizon, check_levels, load_portfolio
 from rarekit.market.samples import simulated_prices
 from rarekit.reports import Count, File, Positive, Probability, Seed, page
-from rarekit.reports.page import Answer
+from rarekit.reports.subjects import market
+from rarekit.text import percent
 
 # %% tags=["parameters"]
-# Daily prices, CSV or xlsx. With none: 20 US stocks if skfolio is installed, else simulated prices.
+# Daily prices, as a table. With none: 20 US stocks if skfolio is installed, else simulated prices.
 prices: File | None = None
-# Fractions or amounts: by asset, in the order of the columns, or in a file. Equal by default.
+# By asset, in the order of the columns, or in a file. Shorts are negative. Equal by default.
 weights: dict[str, float] | list[float] | File | None = None
+units: Literal["fractions", "money", "shares"] | None = None  # What the weights are, if unclear.
+# "filtered" starts from today's volatility; "variance_gamma" describes an average day.
+model: Literal["filtered", "variance_gamma"] = "filtered"
 horizon: Count = 1  # Trading days for which the portfolio is held.
 level: Probability = 0.999  # Confidence level of the headline and of the crash.
 levels: list[Probability] = [0.99, 0.999, 0.9999, 0.99999, 0.999999]  # Those of the table.
-value: Positive | None = None  # The portfolio's value today, to show losses in money as well.
+value: Positive | None = None  # The capital today, to show losses in money as well.
 currency: str = ""  # The unit of that value.
+assets: list[str] | None = None  # Read only these assets' prices.
+columns: dict[str, str | None] = {}  # The headings of the date, price or asset, if unclear.
+returns: Literal["fractions", "percent"] | None = None  # Set if the table holds returns.
 dayfirst: bool | None = None  # Whether 01/02/2024 is in February, if the file leaves it open.
 sheet: str | None = None  # The sheet of prices, if the workbook has several.
 decimal: Literal[".", ","] | None = None  # The decimal mark, if the file leaves it open.
 encoding: str | None = None  # The file's encoding, if it is not Unicode and is guessed wrongly.
 title: str | None = None  # The page's title.
 seed: Seed | None = 1  # The same seed gives the same figures; none draws a new one.
-rtol: Probability = 0.002  # Relative standard error of each simulated VaR and shortfall.
+rtol: Probability = 0.002  # Relative standard error of simulation; five times this for the filter.
 max_seconds: Positive = 60  # Time limit of each simulation.
 
 # %% tags=["check"]
 check_horizon(horizon)
-levels = sorted({level, *levels})
-if levels[0] < 0.9:
-    raise ValueError(f"confidence levels must be at least 0.9, such as 0.99; got {levels[0]:g}")
+levels = check_levels([level, *levels], LOWEST_LEVEL)
 
 # %%
 if prices is not None:
@@ -54,300 +58,217 @@ elif find_spec("skfolio"):
 else:
     source, origin = simulated_prices(rng=1), "Example: synthetic prices."
     page.warn(
-        "These prices are synthetic, drawn from the very model that is fitted to them. Set prices "
-        "to your own file, or install skfolio for an example with real ones."
+        "These prices are synthetic, with independent days. Set prices to your own file, or "
+        "install skfolio for an example with real ones."
     )
-history, shares = rk.market.read_portfolio(
-    source, weights, dayfirst=dayfirst, sheet=sheet, decimal=decimal, encoding=encoding
-)
-model = rk.market.fit(history)
-mixture = model.mixture(shares, horizon)
-losses = rk.market.historical_losses(history, shares, horizon)
+layout = {"assets": assets, "columns": columns, "returns": returns, "dayfirst": dayfirst}
+layout |= {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+history, shares = rk.market.read_portfolio(source, weights, units=units, capital=value, **layout)
 
 run = {"rng": seed, "workers": page.workers(), "max_seconds": max_seconds}
-risk = mixture.risk(levels, initial=1.0, rtol=rtol, **run)
-lognormal = model.lognormal(shares, horizon)
-normal_risk = lognormal.risk(levels, initial=1.0, rtol=rtol, **run)
-
-# A history that can be fitted as a whole may be too short or too stale to fit in pieces.
-test = parts = None
-try:
-    test = rk.market.backtest(history, shares, horizon, **run)
-except ValueError as reason:
-    page.warn(f"The model is untested: {reason}.")
-try:
-    parts = rk.market.refits(history, shares, horizon, level=level, **run)
-except ValueError as reason:
-    no_parts = f"This could not be measured: {reason}."
-
+book = load_portfolio(history, shares)
+study = market.Study(book, model, horizon, level, levels, currency, rtol, run)
+risk, period, test = study.risk, study.period, study.backtests.get(model)
 
 # %%
-def percent(confidence):
-    return f"{100 * confidence:.10g}%"
-
-
-def odds(confidence):
-    return f"1 in {1 / (1 - confidence):,.0f}"
-
-
-def rounded(amount):
-    return f"{float(f'{amount:.3g}'):,.15g}"
-
-
-def worth(estimate):
-    if value is None:
-        return "of the portfolio's value"
-    return f"about {rounded(value * estimate.value)} {currency}".strip()
-
-
-def past_risk(confidence):
-    """Historical VaR and shortfall, or None if not even one period is that rare."""
-    rare = len(losses) * (1 - confidence)
-    if rare < 1 - 1e-9:
-        return None, None
-    var = np.sort(losses)[-1 - int(rare + 1e-9)]
-    return var, var + np.maximum(losses - var, 0).sum() / rare
-
-
-period = "day" if horizon == 1 else f"{horizon}-day period"
-first, last = history.index[0], history.index[-1]
-holding = f"{len(shares)} assets" if len(shares) > 1 else shares.index[0]
-weighting = ", equally weighted" if len(shares) > 1 and np.ptp(shares) < 1e-12 else ""
 page.title(
     title or f"Market risk over {horizon} trading day{'s' * (horizon > 1)}",
-    f"{holding}{weighting}; daily prices from {first.date()} to {last.date()}. {origin}",
+    f"{study.holdings()} Daily prices from {history.index[0].date()} to "
+    f"{history.index[-1].date()}. {origin}",
 )
-
-verdict, evidence = "Not run", "see the warning"
-if test is not None:
-    telling = test.summary.loc[test.summary["exact_p_value"].idxmin()]
-    verdict = "Passed" if test.passed else "Failed"
-    evidence = (
-        f"{telling['breaches']} breaches of the {percent(telling['level'])} VaR, "
-        f"{telling['expected']:.1f} expected"
-    )
-    for row in test.summary[~test.summary["passed"]].itertuples():
-        page.warn(
-            f"The model fails its backtest at {percent(row.level)}: losses exceeded the forecast "
-            f"VaR {row.breaches} times where {row.expected:.1f} were expected. Take its figures "
-            f"to be too {'low' if row.breaches > row.expected else 'high'}."
-        )
-page.headline(
-    Answer("var", f"Value at risk, {percent(level)}", risk.var[level], "%", worth(risk.var[level])),
-    Answer(
-        "es", f"Expected shortfall, {percent(level)}", risk.es[level], "%", worth(risk.es[level])
-    ),
-    Answer(
-        "worst",
-        f"Worst {period} in history",
-        float(f"{losses.max():.3g}"),
-        "%",
-        f"ended {losses.idxmax().date()}",
-    ),
-    Answer("backtest", "Backtest", verdict, note=evidence),
-)
+page.summary(*study.summary())
+page.headline(*study.cards())
+if test is None:
+    page.warn(f"The model is untested: {study.gaps[model]}.")
+elif not test.passed:
+    at = percent(market.weakest(test).level)
+    page.warn(f"The model fails its backtest at {at}. {market.fault(test)}")
 
 # %%
-past_var, past_es = past_risk(level)
-page.text(
-    f"In the fitted model, the loss exceeds {risk.var[level].value:.1%} in one {period} out of "
-    f"{1 / (1 - level):,.0f}, and it then averages {risk.es[level].value:.1%}."
-    + (f" In history, those figures were {past_var:.1%} and {past_es:.1%}." if past_var else "")
-)
-spread = ""
-if parts is not None:
-    lowest, highest = (pick(part.value for part in parts["var"]) for pick in (min, max))
-    spread = f"Fitted to parts of the history, the VaR runs from {lowest:.1%} to {highest:.1%}."
-page.markdown(
-    "**The intervals cover simulation error only.** They do not cover the choice of model or the "
-    "uncertainty of its fit, which are far larger. {spread}",
-    spread=spread,
-)
-
-# %%
-with warnings.catch_warnings():
-    # The formula warns that it may be far off; the page says how far it is.
-    warnings.simplefilter("ignore", rk.EstimateWarning)
-    formula = 1 - mixture.asymptotic_quantile(1 - np.array(levels))
-off = max(abs(closed / risk.var[q].value - 1) for closed, q in zip(formula, levels))
-var_rows, es_rows, in_money = [], [], f"In {currency or 'money'}"
-for q, closed in zip(levels, formula):
-    past_var, past_es = past_risk(q)
-    for rows, measure, past in ((var_rows, "var", past_var), (es_rows, "es", past_es)):
-        simulated = getattr(risk, measure)[q]
-        row = {"Level": percent(q), "Model": simulated}
-        row |= {in_money: value * simulated.value} if value else {}
-        rows.append(row | {"History": past, "Log-normal": getattr(normal_risk, measure)[q].value})
-    var_rows[-1]["Formula"] = closed if abs(closed) <= 1 else None
-styles = {"Model": "%", "History": ".2%", "Log-normal": ".2%", "Formula": ".2%", in_money: rounded}
-
-page.section("Value at risk")
+var_rows, es_rows = study.by_level("var"), study.by_level("es")
+page.section("From a bad day to a disaster" if horizon == 1 else "From a setback to a disaster")
 page.table(
-    var_rows,
-    f"The loss exceeded in one {period} with a chance from {odds(levels[0])} in the first row to "
-    f"{odds(levels[-1])} in the last. Model is the "
-    "fitted variance gamma mixture, simulated, above its 95% interval. History comes from "
-    f"{len(losses):,} past {period}s, which cannot show anything rarer than 1 in {len(losses):,}. "
-    "Log-normal is the textbook model with the same mean and covariance.",
-    formats=styles,
+    [
+        {"Level": var["Level"] + "†" * var["Extrapolated"], "Value at risk": var["Model"]}
+        | ({study.in_money: var[study.in_money]} if study.capital else {})
+        | {"Expected shortfall": es["Model"]}
+        for var, es in zip(var_rows, es_rows)
+    ],
+    f"Value at risk is exceeded with a chance from {page.odds(1 - levels[0])} in the first row to "
+    f"{page.odds(1 - levels[-1])} in the last, and expected shortfall is the average loss beyond "
+    "it. The small figures are 95% intervals."
+    + " † Extrapolation: no history can test these levels."
+    * study.extrapolated(levels[-1]),
+    formats={
+        "Value at risk": "%",
+        "Expected shortfall": "%",
+        study.in_money: lambda amount: page.money(amount, digits=2),
+    },
 )
-page.text(
-    "Formula is the model's closed-form tail (Genin 2018), which is exact only in the limit of a "
-    "near-total loss. "
-    + (
-        f"Here it is within {off:.0%} of the simulation."
-        if off < 0.25
-        else "These losses are too far from that limit: it is shown for comparison, not for use."
+if model == "filtered":
+    page.markdown(
+        "**The intervals show how uncertain the fit is.** They come from fitting the model again "
+        "to histories simulated from it. They do not cover a market that stops resembling its past."
     )
-)
-page.section("Expected shortfall")
-page.table(es_rows, "The average loss beyond the value at risk.", formats=styles)
+else:
+    page.markdown(
+        "**The intervals cover simulation error only.** They do not cover the choice of model or "
+        "the uncertainty of its fit, which are far larger."
+    )
 
-# %%
-curve_levels = 1 - np.geomspace(0.1, min(1 - levels[-1], 0.5 / len(losses), 0.001), 16)
-curves = [m.risk(curve_levels, initial=1.0, rtol=0.004, **run) for m in (mixture, lognormal)]
-page.section("The fit in the tail")
-page.figure(
-    rk.plot.loss_tail(losses, *curves),
-    f"Each point is one past {period}. Points to the right of a curve are losses that happened "
-    "more often than that model allows.",
-)
-if losses.max() > 0:
-    chance = mixture.cdf(1 - losses.max(), **run)
-    rarity = -chance.log_value / np.log(10)
-    once = f"{float(f'{10**rarity:.1g}'):,.0f}" if rarity < 12 else "more than a million million"
-    page.record("chance_of_worst", chance)
+if study.stress:
+    stressed, year = study.stress
+    page.section("In a stressed market")
     page.text(
-        f"The model expects a loss like the worst of these {len(losses):,} {period}s, "
-        f"{losses.max():.1%}, about once in {once} {period}s."
+        f"The stressed figures start from the volatility of {year}: {stressed.volatility:.2%} a "
+        f"day. The {percent(level)} value at risk is then {market.share(stressed.var[level])}, and "
+        f"the expected shortfall is {market.share(stressed.es[level])}. Today's figures rise and "
+        "fall with the market, so these are the steadier basis for holding capital."
     )
+    page.record("stressed_es", stressed.es[level])
+    page.record("volatility", {"today": risk.volatility, "stressed": stressed.volatility})
+    page.record("filter", risk.model.to_dict())
 
 # %%
-# The tolerance applies to what is left of each holding, so it must be small beside the fall.
-threshold = risk.var[level].value
-left = mixture.stress(1 - threshold, rtol=0.003 * abs(threshold) / (1 - threshold) + 1e-5, **run)
-falls = 1 - np.array([holding.value for holding in left]) / shares
-errors = np.array([holding.stderr for holding in left]) / shares
-for doubt in {text for holding in left for text in holding.warnings}:
-    page.warn(doubt)
-crash = falls.to_frame("Expected fall").rename_axis("Asset")
-crash.insert(0, "Weight", shares)
-crash["± (95%)"] = 1.96 * errors
-crash["Share of the loss"] = shares * falls / (shares @ falls)
-crash = crash.sort_values("Share of the loss", ascending=False)
-
-page.section("Each asset in the crash")
-page.text(
-    f"The crash is any {period} in which the portfolio loses {threshold:.2%} or more, a chance of "
-    f"{odds(level)} in the model."
-)
+crash = study.crash
 if len(crash) > 1:
-    top = crash.head(25)
+    page.section("Who causes the risk")
+    top = crash.loc[crash["Share of the loss"].abs().nlargest(20).index]
     ax = rk.plot.crash_losses(
-        [name if len(name) <= 30 else name[:29] + "…" for name in top.index],
-        top["Expected fall"],
-        top["± (95%)"] / 1.96,
+        [name if len(name) <= 30 else name[:29] + "…" for name in top["Asset"]],
+        top["Share of the loss"],
     )
+    ax.set_xlabel("Share of the expected shortfall")
     ax.figure.set_size_inches(7.2, 0.9 + 0.2 * len(top))
-    among = f" These {len(top)} of {len(crash)} add most to the loss." * (len(crash) > len(top))
-    page.figure(ax, f"The average fall of each price in the crash, with its 95% interval.{among}")
-page.table(
-    crash.reset_index(),
-    "The weights times the falls add up to the expected shortfall, within simulation error.",
-    formats={"Weight": ".1%", "Expected fall": ".2%", "± (95%)": ".2%", "Share of the loss": ".1%"},
-    max_rows=25,
-)
+    page.figure(
+        ax,
+        "Each holding's part of the loss in the crash. A negative part is a hedge."
+        + f" These {len(top)} of {len(crash)} matter most." * (len(crash) > len(top)),
+    )
+    page.table(
+        crash.drop(columns="± (95%)"),
+        f"The crash is any {period} that loses more than the {percent(level)} value at risk. The "
+        "weights times the prices' falls add up to the expected shortfall.",
+        formats={"Weight": ".1%", "Expected fall": ".1%", "Share of the loss": ".1%"},
+        max_rows=20,
+    )
 
 # %%
 if test is not None:
+    tested, comparison = market.weakest(test).level, market.comparison(study.backtests, 0.99)
+    expected = (f"{row.expected:.1f} at {percent(row.level)}" for row in test.summary.itertuples())
     page.section("Backtest")
     page.text(
-        f"Over {len(test.losses):,} {period}s, the model was refitted about once a year to earlier "
-        "prices only, and its VaR was set against the losses that followed. "
-        + (
-            "The number of breaches is consistent with the model. That says nothing about levels "
-            "rarer than the history can show."
-            if test.passed
-            else "The number of breaches is not consistent with the model."
-        )
+        f"For each of {len(test.losses):,} past {period}s, every model forecast its value at risk "
+        "from earlier prices only. A loss beyond the forecast is a breach."
     )
     page.table(
-        [
-            {
-                "Level": percent(row.level),
-                "Result": "Passed" if row.passed else "Failed",
-                "Expected": row.expected,
-                "Breaches": row.breaches,
-                "p-value": row.exact_p_value,
-            }
-            for row in test.summary.itertuples()
-        ],
-        "Kupiec's test, with exact p-values; below 0.05 is a failure. It counts the breaches and "
-        "ignores their timing. Where few are expected, it can hardly fail.",
-        formats={
-            "Expected": ".1f",
-            "Breaches": ",.0f",
-            "p-value": lambda p: f"{p:.3f}" if p >= 1e-3 else "< 0.001",
-        },
+        comparison,
+        f"Breaches at each level, where a correct model expects {' and '.join(expected)}. Pinball "
+        "loss scores the 99% forecasts against those of the first row; lower is better."
+        + " Basel's zone counts the breaches at 99% in the last 250 days: green is up to 4, and "
+        "red is 10 or more." * bool(test.traffic_light),
+        formats={"Pinball loss": ".2f"},
     )
+    for name in market.MODELS.keys() & study.gaps.keys():
+        page.text(f"{market.MODELS[name]} could not be tested: {study.gaps[name]}.")
     page.figure(
-        rk.plot.backtest(test, telling["level"]),
-        "The model takes days to be independent. Breaches that come in bunches mean that it "
-        "understates the risk in a crisis and overstates it in calm years.",
+        rk.plot.backtest(test, tested),
+        f"{market.MODELS[model]}: forecasts and losses. Breaches should be spread over the years.",
+    )
+    heads = {
+        "exact_p_value": "Number (Kupiec)",
+        "christoffersen_p_value": "Timing (Christoffersen)",
+        "es_p_value": "Size (ES test)",
+    }
+    checks = test.summary.set_index(test.summary["level"].map(percent))[list(heads)]
+    page.table(
+        checks.rename(columns=heads).T.rename_axis(index="Test of breaches", columns=None),
+        "The p-values of that model. A correct model often has one below 0.05, so it fails only if "
+        f"one is below {0.05 / checks.count().sum():.3f}, which is 0.05 divided by their number. "
+        "The test of size needs five breaches.",
+        formats=dict.fromkeys(checks.index, lambda p: f"{p:.3f}" if p >= 1e-3 else "< 0.001"),
     )
     page.record("kupiec", test.summary)
+    page.record("backtest_p_value", test.p_value)
+    page.record("backtests", comparison)
 
 # %%
-page.section("How much the years chosen matter")
-if parts is None:
-    page.text(no_parts)
+long_run, losses = study.long_run, study.losses
+page.section("The long run")
+if long_run is None:
+    page.text(f"Variance gamma could not be fitted: {study.gaps['long run']}.")
 else:
-    refit_rows = [
-        {
-            "Fitted to": f"{part.start:%Y-%m} to {part.end:%Y-%m}",
-            "Value at risk": part.var,
-            "Expected shortfall": part.es,
-            "Shape": part.shape,
-        }
-        for part in parts.itertuples()
-    ]
-    whole = {"Value at risk": risk.var[level], "Expected shortfall": risk.es[level]}
-    refit_rows.append({"Fitted to": "All of it", **whole, "Shape": model.shape})
-    page.table(
-        refit_rows,
-        f"The {percent(level)} figures from each part of the history alone. A smaller shape means "
-        "fatter tails.",
-        formats={"Value at risk": "%", "Expected shortfall": "%", "Shape": ".2f"},
+    page.text(
+        f"These figures describe an average {period} of the whole history, whatever today's market."
     )
-    page.record("refits", parts.astype({"start": str, "end": str}))
+    compared = ["History", "Variance gamma", "Log-normal"]
+    page.table(
+        [{name: row[name] for name in ("Level", *compared)} for row in var_rows],
+        f"Value at risk. History has {len(losses):,} {period}s, and can show nothing rarer than "
+        "one of them. Variance gamma has fat tails, and the log-normal is the textbook model.",
+        formats=dict.fromkeys(compared, ".2%"),
+    )
+    page.figure(
+        rk.plot.loss_tail(losses, long_run.risk, long_run.lognormal),
+        f"Each point is one past {period}. Points to the right of a curve are losses that happened "
+        "more often than that model allows.",
+    )
+    if 0 < losses.max() < 1:
+        chance = long_run.mixture.cdf(1 - losses.max(), **run)
+        page.record("chance_of_worst", chance)
+        page.text(
+            f"Variance gamma gives the worst of them, {losses.max():.1%}, a chance of "
+            f"{page.odds(chance)}."
+        )
+    if (parts := study.refits) is not None:
+        page.table(
+            [
+                {
+                    "Fitted to": f"{part.start:%Y-%m} to {part.end:%Y-%m}",
+                    "Value at risk": part.var.value,
+                    "Expected shortfall": part.es.value,
+                }
+                for part in parts.itertuples()
+            ],
+            f"Variance gamma's {percent(level)} figures from each part of the history alone.",
+            formats={"Value at risk": ".1%", "Expected shortfall": ".1%"},
+        )
+        page.record("refits", parts.astype({"start": str, "end": str}))
+    page.record("model", vars(long_run.fit))
 
 # %%
-page.section("Data and model")
-page.markdown(
-    "One day's log returns are $\\lambda + \\Theta \\mu + \\sqrt{\\Theta}\\, N(0, B)$. The clock "
-    "$\\Theta$ is a gamma variable with mean 1 that all assets share. Days are independent, and "
-    "the portfolio is not rebalanced within the horizon."
-)
-gain = model.log_likelihood - model.normal_log_likelihood
-page.facts(
-    {
-        "Daily returns": f"{model.days:,}",
-        "Shape of the clock": f"{model.shape:.3g}, by maximum likelihood",
-        "Log-likelihood": f"{model.log_likelihood:,.0f}, which is {gain:,.0f} above the log-normal",
-    }
-)
+page.section("How it was computed", closed=True)
+if model == "filtered":
+    page.markdown(
+        "The portfolio's return is $r = \\sqrt{v}\\,z$. The variance $v$ follows a GJR-GARCH "
+        "filter, and each tail of $z$ is a generalised Pareto law. One day has a closed form. "
+        "Longer horizons are simulated through the filter, with the weights restored every day."
+    )
+    page.facts({name.capitalize(): page.number(x) for name, x in risk.model.to_dict().items()})
+if long_run is not None:
+    page.markdown(
+        "In variance gamma, a day's log returns are "
+        "$\\lambda + \\Theta \\mu + \\sqrt{\\Theta}\\, N(0, B)$, where $\\Theta$ is a gamma "
+        "variable with mean 1 and shape {shape}. It was fitted to {days} returns of {what}. Days "
+        "are independent, and the portfolio is not rebalanced within the horizon.",
+        shape=f"{long_run.fit.shape:.3g}",
+        days=f"{long_run.fit.days:,}",
+        what="each asset" if long_run.book is book else "the portfolio as a whole",
+    )
 notes = [*history.attrs["notes"], *shares.attrs["notes"]]
 for note in notes:
     page.text(note)
 
+page.record("headline_model", model)
+page.record("capital", study.capital)
 page.record("notes", notes)
 page.record("weights", shares.to_dict())
-page.record("model", vars(model))
 page.record("var_by_level", var_rows)
 page.record("es_by_level", es_rows)
-page.record("crash", crash.reset_index())
-sheets = {"Value at risk": var_rows, "Expected shortfall": es_rows, "Crash": crash.reset_index()}
+page.record("crash", crash)
+sheets = {"Value at risk": var_rows, "Expected shortfall": es_rows, "Crash": crash}
 if test is not None:
     forecasts = test.var.rename(columns=lambda q: f"VaR {percent(q)}").assign(Loss=test.losses)
     sheets["Backtest"] = forecasts.set_axis(forecasts.index.strftime("%Y-%m-%d")).reset_index()
-page.spreadsheet("market.xlsx", sheets, "These tables, with losses as fractions of the portfolio.")
+page.spreadsheet("market.xlsx", sheets, "These tables, with losses as fractions of capital.")
