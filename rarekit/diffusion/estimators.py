@@ -13,6 +13,7 @@ from rarekit.diffusion.grid import FEWEST_STEPS, build_grid
 from rarekit.diffusion.processes import Process
 from rarekit.diffusion.steering import Guide, steer
 from rarekit.diffusion.target import Target, locate
+from rarekit.diffusion.tilting import tilt
 from rarekit.diffusion.walk import END, LOG_WEIGHT, MAXIMUM, MINIMUM, SIGN, Task, walk
 
 _METHODS = ("auto", "steering", *drifts.METHODS)
@@ -181,7 +182,14 @@ def _method(method: str) -> str:
 
 
 def _guide(target: Target, method: str, fewest_steps: int = FEWEST_STEPS) -> Guide:
-    grid = build_grid(target, fewest_steps)
+    if (grid := build_grid(target, fewest_steps)) is None:
+        if method == "steering" and len(target.aims) < 2:
+            return tilt(target, fewest_steps)
+        raise ValueError(
+            "the drift is too strong for the volatility, or a level is too far from the start, for "
+            f"{'two barriers' if method == 'steering' else f'method={method!r}'}. Check the units "
+            "of the levels, vol and horizon, or use one barrier and method='auto'"
+        )
     return steer(target, grid) if method == "steering" else drifts.fixed_drift(method, target, grid)
 
 

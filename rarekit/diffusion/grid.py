@@ -11,7 +11,7 @@ from rarekit.diffusion.target import Target
 from rarekit.fast import kernel
 
 # The largest distance to travel, in standard deviations over the horizon, and the most nodes.
-_FARTHEST, _MOST_NODES = 100, 40_000
+FARTHEST, MOST_NODES = 100, 40_000
 # The longest step is the horizon over this.
 FEWEST_STEPS = 12
 
@@ -24,30 +24,25 @@ class Grid(NamedTuple):
     speed: float
 
 
-def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid:
-    """Nodes close enough that neither the drift nor the steering changes much between them."""
+def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid | None:
+    """Nodes close enough that neither the drift nor the steering changes much between them.
+
+    None if that takes too many, as it does for a far level or a strong drift.
+    """
     drift, horizon = target.drift, target.horizon
     root = math.sqrt(horizon)
-    if target.length > _FARTHEST * root:
-        raise ValueError(
-            f"the event needs a move of {target.length / root:.0f} standard deviations within the "
-            f"horizon; the limit is {_FARTHEST}. Check the units of the levels, vol and horizon"
-        )
+    if target.length > FARTHEST * root:
+        return None
     speed = math.hypot(target.length / horizon, 4 / root)
-    hull = [target.start, target.finish, *target.aims]
-    down = drift.outward(min(hull), -1, horizon, REACH)
-    up = drift.outward(max(hull), 1, horizon, REACH)
-    low, high = min([down[-1], *target.span]), max([up[-1], *target.span])
-    fine: list[Any] = [down, up, np.linspace(min(hull), max(hull), 128), drift.knots, target.aims]
-    fine += [np.linspace(low, down[-1], 32), np.linspace(up[-1], high, 32)]
+    points = landmarks(target)
+    low, high = points[0], points[-1]
     nearest = min(target.aim_down, 1 / speed)
     if drift.bessel:
         low = 0.0 if low < nearest else low
-        fine += [[low], np.geomspace(nearest / 4, max(high, nearest), 128)]
-    points = np.unique(np.concatenate(fine))
-    points = points[(points >= low) & (points <= high)]
+        near_pole = np.geomspace(nearest / 4, max(high, nearest), 128)
+        points = np.union1d(points, [low, *near_pole[(near_pole >= low) & (near_pole <= high)]])
 
-    strides = _strides(target, points, fewest_steps)
+    strides = longest_strides(target, points, fewest_steps)
     _, regular, slope, _ = drift.regular(points)
     density = 2 * np.sqrt(speed**2 + regular**2 + 4 * np.abs(slope))
     if drift.bessel:
@@ -57,11 +52,8 @@ def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid:
         )
     density = np.maximum(density, 0.3 / strides)
     counts = np.append(0.0, np.cumsum(np.diff(points) * (density[1:] + density[:-1]) / 2))
-    if not counts[-1] <= _MOST_NODES:
-        raise ValueError(
-            "the drift is too strong for the volatility over this horizon, or the process "
-            f"explodes: following it would take {counts[-1]:.2g} grid points, over {_MOST_NODES:,}"
-        )
+    if not counts[-1] <= MOST_NODES:
+        return None
     breaks = [low, *(aim for aim in target.aims if low < aim < high), high]
     pieces = [np.array([low])]
     for left, right in pairwise(breaks):
@@ -77,7 +69,19 @@ def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid:
     return Grid(nodes, in_cells, speed)
 
 
-def _strides(target: Target, y: np.ndarray, fewest_steps: int) -> np.ndarray:
+def landmarks(target: Target) -> np.ndarray:
+    """Points that span all that paths can get to, with the aims and the drift's knots."""
+    drift, hull = target.drift, [target.start, target.finish, *target.aims]
+    down = drift.outward(min(hull), -1, target.horizon, REACH)
+    up = drift.outward(max(hull), 1, target.horizon, REACH)
+    low, high = min([down[-1], *target.span]), max([up[-1], *target.span])
+    fine: list[Any] = [down, up, np.linspace(min(hull), max(hull), 128), drift.knots, target.aims]
+    fine += [np.linspace(low, down[-1], 32), np.linspace(up[-1], high, 32)]
+    points = np.unique(np.concatenate(fine))
+    return points[(points >= low) & (points <= high)]
+
+
+def longest_strides(target: Target, y: np.ndarray, fewest_steps: int) -> np.ndarray:
     """Roots of steps over which the drift is nearly linear and phi nearly constant.
 
     No step biases the estimate. Longer ones would add variance, and in the end negative weights.

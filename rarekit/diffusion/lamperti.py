@@ -46,11 +46,14 @@ class Drift(NamedTuple):
         """A(y), an integral of the drift."""
         return self.regular(y)[0] + (self.pole * np.log(y) if self.bessel else 0.0)
 
+    def at(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """b(y) and its slope."""
+        _, drift, slope, _ = self.regular(y)
+        return (drift + self.pole / y, slope - self.pole / y**2) if self.bessel else (drift, slope)
+
     def killing(self, y: np.ndarray) -> np.ndarray:
         """phi(y) = (b^2 + b') / 2."""
-        _, drift, slope, _ = self.regular(y)
-        if self.bessel:
-            drift, slope = drift + self.pole / y, slope - self.pole / y**2
+        drift, slope = self.at(y)
         return (drift**2 + slope) / 2
 
     def outward(self, origin: float, side: int, horizon: float, reach: float) -> np.ndarray:
