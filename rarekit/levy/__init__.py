@@ -2,20 +2,26 @@
 
 from rarekit.levy.contracts import AsianPut, Call, Put
 from rarekit.levy.families import Brownian, Merton, NormalInverseGaussian, VarianceGamma
+from rarekit.levy.fitting import Fit, fit
 from rarekit.levy.grid import surface
 from rarekit.levy.model import Model
 from rarekit.levy.pricing import price, tilt
+from rarekit.levy.quotes import Quotes, read_quotes
 
 __all__ = [
     "AsianPut",
     "Brownian",
     "Call",
+    "Fit",
     "Merton",
     "Model",
     "NormalInverseGaussian",
     "Put",
+    "Quotes",
     "VarianceGamma",
+    "fit",
     "price",
+    "read_quotes",
     "surface",
     "tilt",
 ]

@@ -10,7 +10,7 @@ _FIGURES = {
     "credit": ("exceedance_curve", "factor_scenario", "risk_shares"),
     "diffusion": ("barrier_curve", "diffusion_paths"),
     "interactive": ("slider",),
-    "levy": ("option_prices", "smile", "tilt_path"),
+    "levy": ("fitted_smile", "option_prices", "smile", "tilt_path"),
     "market": ("backtest", "crash_losses", "loss_tail"),
     "models": ("paths", "wing"),
     "nested": ("inner_fit",),

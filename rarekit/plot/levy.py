@@ -28,6 +28,24 @@ def smile(table: Any, *, ax: Axes | None = None) -> Axes:
     return _finished(ax, "Implied volatility")
 
 
+def fitted_smile(fit: levy.Fit, strikes: Any = (), *, ax: Axes | None = None) -> Axes:
+    """Quotes as dots, and the smile from `rk.levy.fit`, dashed out to the farthest `strikes`."""
+    import pandas as pd
+
+    ax, quotes = axes(ax), fit.quotes
+    table = pd.DataFrame({x: getattr(quotes, x) for x in ("maturity", "strike", "implied_vol")})
+    reach = np.append(quotes.strike, strikes)
+    for rows, style in _by_maturity(table):
+        line = np.union1d(np.geomspace(reach.min(), reach.max(), 120), rows.strike)
+        vols = fit.implied_vol(line, rows.maturity.iloc[0])
+        quoted = (line >= rows.strike.min()) & (line <= rows.strike.max())
+        ax.plot(line, vols, "--", color=style["color"], linewidth=1)
+        ax.plot(line[quoted], vols[quoted], **style)
+        ax.plot(rows.strike, rows.implied_vol, "o", color=style["color"], markersize=3.5)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return _finished(ax, "Implied volatility")
+
+
 def option_prices(table: Any, *, ax: Axes | None = None) -> Axes:
     """Prices against strike on a log scale, from a table of `maturity`, `strike` and `price`."""
     ax = axes(ax)
@@ -63,6 +81,8 @@ def period(years: float) -> str:
     for unit, count in (("year", years), ("month", 12 * years), ("week", 52 * years)):
         if count > 0.9 and abs(count - round(count)) < 0.005 * min(count, 2):
             return f"{round(count)} {unit}{'s' * (round(count) > 1)}"
+    if round(365 * years, 6) in range(2, 1000):  # as the time between two dates is
+        return f"{365 * years:.0f} days"
     days = f"{365 * years:.3g}"
     return f"{years:.4g} years" if years > 0.25 else f"{days} day{'s' * (days != '1')}"
 
