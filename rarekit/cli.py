@@ -32,7 +32,7 @@ class _Forgiving(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         options = [one for one in self.get_params(ctx) if isinstance(one, click.Option)]
         counts = {flag: 0 if one.is_flag else one.nargs for one in options for flag in one.opts}
-        rest, usual = list(args), []
+        rest, usual = list(args), list[str]()
         while rest and rest[0] != "--":
             word = rest.pop(0)
             if word.startswith("--") and "=" in word:

@@ -104,6 +104,7 @@ def test_rarekit_commands_are_valid(page, users_files_exist):
                 template.find(source, ROOT)
             elif not readers_own:
                 parameters = {key: Bare(value) for key, value in given["parameters"]}
+                parameters |= {plan.MAIN_FILE: Bare(given["file"])} if given["file"] else {}
                 plan.make_plan(source, parameters, {k: Bare(v) for k, v in given["sweep"]}, None)
 
 

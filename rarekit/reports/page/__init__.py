@@ -16,6 +16,7 @@ from rarekit.reports.page.kit import (
     table,
     text,
     title,
+    used,
     warn,
     workers,
 )
@@ -39,6 +40,7 @@ __all__ = [
     "table",
     "text",
     "title",
+    "used",
     "warn",
     "workers",
 ]

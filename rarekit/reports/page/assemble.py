@@ -92,7 +92,7 @@ def assemble(
                 after_headline = after_headline or len(body)
             for field in ("warnings", "headline", "inputs"):
                 found[field] += record.get(field, [])
-            for field in ("estimates", "values"):
+            for field in ("parameters", "estimates", "values"):
                 found[field] |= record.get(field, {})
             files |= {k: base64.b64decode(v) for k, v in record.get("files", {}).items()}
     end_section()

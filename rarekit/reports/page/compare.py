@@ -32,7 +32,7 @@ def compare(
         files |= {f"{folder}/{name}": data for name, data in output.items()}
         runs.append({"folder": folder, "varied": job.varied, **json.loads(output[results.NAME])})
 
-    shared = _shared([job.parameters for job in plan.jobs])
+    shared = _shared([run["parameters"] for run in runs])
     inputs = [results.fingerprint(p) for p in dict.fromkeys(p for j in plan.jobs for p in j.inputs)]
     settings = _settings(runs, inputs)
     titles = {run["title"] for run in runs}

@@ -68,13 +68,13 @@ def _for_phone(figure: Figure) -> Figure:
             text.set_wrap(True)
     # A wide legend would cover the curves or squeeze the axes, so it goes below them.
     legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
-    entries = {}
+    entries: dict[str, Any] = {}
     for legend in legends:
         if legend.get_window_extent().width > 0.6 * figure.bbox.width:
             entries |= dict(zip((text.get_text() for text in legend.texts), legend.legend_handles))
             legend.remove()
     if entries:
-        below = figure.legend(entries.values(), entries, loc="outside lower left")
+        below = figure.legend([*entries.values()], [*entries], loc="outside lower left")
         figure.set_figheight(figure.get_figheight() + below.get_window_extent().height / figure.dpi)
     figure.draw_without_rendering()
     for ax in figure.axes:

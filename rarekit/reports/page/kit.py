@@ -130,6 +130,11 @@ def record(name: str, value: Any) -> None:
         _show("", values={name: value}, hidden=True)
 
 
+def used(**parameters: Any) -> None:
+    """Put on record the values that the template chose for parameters that were left as none."""
+    _show("", parameters=parameters, hidden=True)
+
+
 def input_file(path: str | os.PathLike[str]) -> None:
     """Record the hash of a file that no `File` or `Code` parameter names."""
     _show("", inputs=[fingerprint(Path(path).resolve())], hidden=True)

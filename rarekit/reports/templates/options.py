@@ -1,235 +1,175 @@
 # %% [markdown] tags=["notes"]
-# Option prices and implied volatilities across strikes and maturities, in a model with jumps.
+# Option prices and implied volatilities far into the wings, in a model with jumps that can be
+# fitted to your quotes.
 #
-# `settings` overrides the model's defaults, which are in `MODELS` below. Variance gamma and normal
-# inverse Gaussian also take `clock_rate`, `skew` and `cov` instead. Lists make a basket.
+# `settings` overrides the model's defaults. Variance gamma and normal inverse Gaussian also take
+# `clock_rate`, `skew` and `cov` instead. Lists make a basket.
 
 # %%
-import inspect
 import math
+import warnings
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 import rarekit as rk
-from rarekit.core import checks
-from rarekit.levy.contracts import claim_of
-from rarekit.reports import Count, Positive, Probability, Seed, page
-from rarekit.reports.page import Answer
+from rarekit.plot.levy import period
+from rarekit.reports import Count, File, Positive, Probability, Seed, page
+from rarekit.reports.subjects import options
 
 # %% tags=["parameters"]
 title: str | None = None  # The heading of the page.
-model: Literal["variance_gamma", "nig", "merton", "brownian"] = (
-    "variance_gamma"  # The returns' law.
-)
+# The law of the returns.
+model: Literal["variance_gamma", "nig", "merton", "brownian"] = "variance_gamma"
 # By model: sigma, nu, theta; alpha, beta, delta; vol, jump_rate, jump_mean, jump_vol; vol.
 settings: dict[str, float | list[float] | list[list[float]]] = {}
-spot: Positive | list[Positive] = 100.0  # Today's price, or one for each asset.
+quotes: File | None = None  # Strike, maturity, and price or implied volatility, to fit settings to.
+# Today's price, or one for each asset. It is 100 by default, but quotes need it or a column of it.
+spot: Positive | list[Positive] | None = None
 weights: list[float] | None = None  # Units of each asset in a basket; one of each by default.
 rate: float = 0.0  # The interest rate a year, continuously compounded.
 dividend: float | list[float] = 0.0  # The dividend yield a year, or one for each asset.
 strikes: list[Positive] | None = None  # In currency; by default from 40% to 200% of today's value.
-maturities: list[Positive] = [0.0833, 0.25, 1.0, 2.0]  # In years.
+maturities: list[Positive] | None = None  # In years; by default those quoted, or 1 to 24 months.
 # out_of_the_money means puts up to the forward and calls above it.
 kind: Literal["out_of_the_money", "put", "call", "asian_put"] = "out_of_the_money"
 steps: Count = 52  # The number of averaging dates of an Asian put.
 average: Literal["right", "left", "trapezoid"] = "right"  # Which end of each step is averaged.
+# What the quoted prices are of, if no column says.
+quote_kind: Literal["out_of_the_money", "put", "call"] | None = None
+as_of: str | None = None  # The date of the quotes, if their maturities are dates.
+columns: dict[str, str | None] = {}  # The quotes' headings, such as {vol: Mid IV}.
+dayfirst: bool | None = None  # Whether 01/02/2025 is in February.
+sheet: str | None = None  # The workbook's sheet.
+decimal: Literal[".", ","] | None = None  # The file's decimal mark.
+encoding: str | None = None  # The file's encoding.
 rtol: Probability = 0.005  # The relative standard error to reach on each option.
 max_seconds: Positive = 20.0  # The time allowed for each option.
 seed: Seed | None = 1  # The same seed gives the same figures.
 
 # %% tags=["check"]
-MODELS = {
-    "variance_gamma": (
-        "variance gamma",
-        rk.levy.VarianceGamma.from_sigma_nu_theta,
-        {"sigma": 0.12, "nu": 0.2, "theta": -0.14},
-    ),
-    "nig": (
-        "normal inverse Gaussian",
-        rk.levy.NormalInverseGaussian.from_alpha_beta_delta,
-        {"alpha": 15.0, "beta": -5.0, "delta": 0.5},
-    ),
-    "merton": (
-        "Merton jump",
-        rk.levy.Merton,
-        {"vol": 0.15, "jump_rate": 0.5, "jump_mean": -0.1, "jump_vol": 0.15},
-    ),
-    "brownian": ("Black–Scholes", rk.levy.Brownian, {"vol": 0.2}),
-}
-MOST_OPTIONS = 500
-
-name, build, defaults = MODELS[model]
-by_clock = {"clock_rate", "skew", "cov"}
-if model in ("variance_gamma", "nig") and by_clock & set(settings):
-    build, defaults = build.__self__, {}
-    if by_clock != set(settings):
-        raise ValueError(
-            f"settings must give clock_rate, skew and cov together and nothing else, "
-            f"not {', '.join(settings)}"
+market, quoted = {"spot": spot or 100.0, "rate": rate, "dividend": dividend}, None
+if quotes:
+    if settings or weights or isinstance(spot, list) or isinstance(dividend, list):
+        raise ValueError("Quotes fit one asset's settings. Give no 'settings' and no basket.")
+    with warnings.catch_warnings(record=True, action="always", category=rk.TableWarning) as said:
+        quoted = rk.levy.read_quotes(
+            quotes,
+            **market | {"spot": spot},
+            kind=quote_kind,
+            as_of=as_of,
+            columns=columns,
+            dayfirst=dayfirst,
+            sheet=sheet,
+            decimal=decimal,
+            encoding=encoding,
         )
-for key in settings:
-    checks.choice(f"a name in settings for {model}", key, inspect.signature(build).parameters)
-arguments = defaults | settings
-process = build(**arguments)
-
-market = {"spot": spot, "rate": rate, "dividend": dividend}
-maturities = sorted(set(maturities))
-if not maturities or strikes == []:
-    raise ValueError("strikes and maturities must each have at least one value")
-claim_of(
-    process,
-    rk.levy.AsianPut(1, maturities[-1], steps if kind == "asian_put" else 1, average, weights),
-    **market,
+    market["spot"] = quoted.spot
+process, arguments = options.build(model, settings)
+board = options.Board.of(
+    process, kind, strikes, maturities, market, weights, (steps, average), quoted
 )
-holdings = np.multiply(spot, weights or np.ones(process.assets))
-today = float(holdings.sum())
-usual = (0.4, 0.6, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0)
-strikes = sorted(set(strikes or [float(f"{today * share:.4g}") for share in usual]))
-if (count := len(strikes) * len(maturities)) > MOST_OPTIONS:
-    raise ValueError(
-        f"strikes and maturities must make at most {MOST_OPTIONS} options, not {count:,}"
-    )
 
 # %%
-from rarekit.plot.levy import period
-
-asian = kind == "asian_put"
-options = {"rtol": rtol, "max_seconds": max_seconds, "workers": page.workers(), **market}
-if asian:
-    rng = np.random.default_rng(seed)
-    contracts = [
-        rk.levy.AsianPut(k, t, steps, average, weights) for t in maturities for k in strikes
-    ]
-    prices = [rk.levy.price(process, contract, rng=rng, **options) for contract in contracts]
-    grid = pd.DataFrame(
-        {
-            "maturity": contract.maturity,
-            "strike": contract.strike,
-            "kind": "Asian put",
-            "price": price,
-            "variance_ratio": price.diagnostics["variance_ratio"],
-        }
-        for contract, price in zip(contracts, prices)
-    )
-else:
-    grid = rk.levy.surface(
-        process, strikes, maturities, kind=kind, weights=weights, rng=seed, **options
-    )
+page.used(spot=market["spot"], maturities=maturities or board.maturities)
+fit = rivals = None
+if quoted:
+    fits = options.fits(quoted, model)
+    fit, rivals = fits[model], options.rivals(fits, board)
+    process, arguments = fit.model, fit.settings
+grid = board.priced(process, seed, rtol=rtol, max_seconds=max_seconds, workers=page.workers())
 
 # %%
+asian, name = kind == "asian_put", options.MODELS[model][0]
 underlying = "an asset" if process.assets == 1 else f"a basket of {process.assets} assets"
 page.title(
     title or ("Asian put prices" if asian else "Option prices and implied volatilities"),
-    f"The {name} model, on {underlying} worth {today:,.6g} today. "
+    f"The {name} model, on {underlying} worth {board.today:,.6g} today. "
     f"Interest is {100 * rate:g}% a year.",
 )
-
-focus = min(maturities, key=lambda maturity: abs(math.log(maturity)))
-shown = grid[grid.maturity == focus]
-cards = {}
-for key, strike in [
-    ("near_the_money", min(strikes, key=lambda strike: abs(strike - today))),
-    ("lowest_strike", strikes[0]),
-    ("highest_strike", strikes[-1]),
-]:
-    row = shown[shown.strike == strike].iloc[0]
-    label = f"{row.kind[0].upper()}{row.kind[1:]} struck at {strike:,.6g}, {period(focus)}"
-    note = (
-        "" if asian or math.isnan(row.implied_vol) else f"implied volatility {row.implied_vol:.1%}"
-    )
-    cards.setdefault(strike, Answer(key, label, row.price, note=note))
-page.headline(*(cards[strike] for strike in sorted(cards)))
-
+traded = board.traded(grid)
+page.summary(*options.opening(traded, model, fit, rivals))
+page.headline(*(options.answer(key, row) for key, row in traded.items()))
 for row in grid.itertuples():
     if row.price.warnings:
-        page.warn(
-            f"Take care with the {row.kind} struck at {row.strike:g}, {period(row.maturity)}."
-        )
+        page.warn(f"Take care with the {options.named(row)}.")
 if max(abs(rate), np.abs(dividend).max()) > 0.5:
     page.warn("A rate or dividend yield is above 50% a year. Write 3% as 0.03 or as 3%.")
 
+# %%
+sheets = {}
+if fit:
+    for doubt in filter(None, [*(str(one.message) for one in said), options.fit_doubt(fit)]):
+        page.warn(doubt)
+    page.section("The fit to your quotes")
+    page.figure(
+        rk.plot.fitted_smile(fit, board.strikes),
+        "Dots are quotes, and lines are the fitted model. It is dashed where no quote exists.",
+    )
+    page.facts({key: page.number(value) for key, value in fit.settings.items()})
+    page.table(
+        rivals,
+        f"Each model fitted to the same quotes, with its prices for {period(board.focus)}. The "
+        "miss is the root mean square gap in implied volatility.",
+        formats={"Miss": ".2%"} | dict.fromkeys(rivals.columns[2:], "money"),
+    )
+    sheets["quotes"] = options.quote_table(fit)
+    found = {"settings": fit.settings, "rms_error": fit.rms_error, "notes": quoted.notes}
+    page.record("fit", found | {"quotes": sheets["quotes"], "models": rivals})
 
 # %%
-def by_strike(cell):
-    """A table with a row for each strike and a column for each maturity."""
-    labels = [period(maturity) for maturity in maturities]
-    if len(set(labels)) < len(labels):
-        labels = [f"{maturity} years" for maturity in maturities]
-    return [
-        {"Strike": strike, **dict(zip(labels, map(cell, rows.itertuples())))}
-        for strike, rows in grid.groupby("strike")
-    ]
-
-
-def show(cell, caption, style=None):
-    rows = by_strike(cell)
-    formats = {**dict.fromkeys(rows[0], style), "Strike": ",.6g"}
-    page.table(rows, caption, formats=formats, max_rows=MOST_OPTIONS)
-
-
-def saving(ratio):
-    rounded = float(f"{ratio:.2g}")
-    if rounded < 1e6:
-        return f"{rounded:,g}"
-    return "∞" if ratio == math.inf else page.number(rounded)
-
-
 if not asian:
     page.section("The smile")
-    page.figure(
-        rk.plot.smile(grid),
-        "The volatility that the Black–Scholes formula needs to give each price. "
-        "A flat line would mean no fat tails.",
-    )
-    show(
-        lambda row: row.implied_vol,
-        f"Implied volatilities. No 95% interval is wider than "
-        f"{100 * (grid.vol_high - grid.vol_low).max():.2g} percentage points.",
-        ".2%",
-    )
+    if not fit:
+        page.figure(
+            rk.plot.smile(grid),
+            "The volatility that the Black–Scholes formula needs to give each price. "
+            "A flat line would mean no fat tails.",
+        )
+    widest = 100 * (grid.vol_high - grid.vol_low).max()
+    caption = f"Implied volatilities. No 95% interval is wider than {widest:.2g} percentage points."
+    board.show(grid, "implied_vol", caption, ".2%")
 
 # %%
-page.section("Prices")
-what = {
-    "out_of_the_money": "puts at strikes up to the forward price, and calls above it",
-    "asian_put": f"puts on the average price over {steps:,} equal steps ({average} rule)",
-}.get(kind, f"{kind}s")
-caption = f"Present values of {what}, each with its 95% interval."
-if kind == "out_of_the_money":
-    forwards = [
-        holdings @ np.exp((rate - dividend * np.ones(process.assets)) * t) for t in maturities
-    ]
-    caption += f" The forward prices are {'; '.join(f'{forward:,.5g}' for forward in forwards)}."
-show(lambda row: row.price, caption)
-if any(price.log_value > -math.inf for price in grid.price):
-    page.figure(rk.plot.option_prices(grid), "The same prices on a logarithmic scale.")
+for side, rows in grid.groupby("kind", sort=False):
+    page.section(f"{options.capitalised(side)} prices")
+    caption = "Present values. The small figures are 95% intervals."
+    if asian:
+        caption += f" The average is over {steps:,} equal steps ({average} rule)."
+    elif kind == "out_of_the_money":
+        caption += f" A {side} is shown where it is out of the money."
+    board.show(rows, "price", caption)
 
-sheet = grid.assign(
+page.section("Far from the money")
+ends = {"lowest_strike": board.strikes[0], "highest_strike": board.strikes[-1]}
+page.estimates(*(options.answer(key, board.nearest(grid, end)) for key, end in ends.items()))
+if any(price.log_value > -math.inf for price in grid.price):
+    page.figure(rk.plot.option_prices(grid), "Every price, on a logarithmic scale.")
+
+prices = grid.assign(
     log10_price=[price.log_value / math.log(10) for price in grid.price],
     paths=[price.evaluations for price in grid.price],
     warnings=[" ".join(price.warnings) for price in grid.price],
 )
-page.spreadsheet("options.xlsx", sheet, "Every price with its interval, one option to a row.")
+page.spreadsheet("options.xlsx", {"options": prices, **sheets}, "Every price with its interval.")
 page.record("options", grid)
 
 # %%
-page.section("How it was computed")
+page.section("How it was computed", closed=True)
 page.text(
     "Each option was simulated under a law tilted towards the paths on which it pays, and each "
-    "path was weighted back to its true probability. The intervals cover simulation error only: "
-    "far from today's price, the choice of model matters much more."
+    "path was weighted back to its true probability. The intervals cover simulation error only."
+    + " Options in the money come from their opposites, by parity."
+    * (kind in ("put", "call"))
 )
-show(
-    lambda row: row.variance_ratio,
-    "Variance ratios: how many plain simulations one of these is worth. It is ∞ where plain "
-    "simulation has no finite error, where none was needed, or beyond 10³⁰⁸."
-    + (
-        " Options in the money come from their opposites, by parity."
-        if kind in ("put", "call")
-        else ""
-    ),
-    saving,
+caption = "Variance ratios: how many plain simulations one of these is worth."
+board.show(grid, "variance_ratio", caption, options.saving)
+page.facts(
+    {
+        "Model": name,
+        **arguments,
+        "Forward prices": "; ".join(f"{board.forward(t):,.5g}" for t in board.maturities),
+        "Paths simulated": f"{prices.paths.sum():,}",
+        **({"Reading the quotes": " ".join(quoted.notes)} if quoted and quoted.notes else {}),
+    }
 )
-page.facts({"Model": name, **arguments, "Paths simulated": f"{sheet.paths.sum():,}"})
