@@ -7,6 +7,7 @@ from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.plus import CreditRiskPlus
 from rarekit.credit.portfolio import Portfolio
 from rarekit.credit.reading import read_portfolio
+from rarekit.credit.reading_models import read_credit_risk_plus, read_migration, read_transitions
 from rarekit.credit.tail import tail_mean, tail_probability
 
 __all__ = [
@@ -15,7 +16,10 @@ __all__ = [
     "PdLgd",
     "Portfolio",
     "Risk",
+    "read_credit_risk_plus",
+    "read_migration",
     "read_portfolio",
+    "read_transitions",
     "risk",
     "tail_mean",
     "tail_probability",

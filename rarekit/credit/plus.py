@@ -32,7 +32,7 @@ class CreditRiskPlus(Book):
         The variance of each sector's S: the square of a default rate's deviation over its mean.
     factor_names : sequence of text, optional
         A name for each column of `weights`.
-    ids, names, sectors, obligor, notes
+    count, ids, names, sectors, obligor, notes
         As for `Portfolio`.
 
     Examples
@@ -54,6 +54,7 @@ class CreditRiskPlus(Book):
         lgd: ArrayLike = 1.0,
         weights: ArrayLike = 1.0,
         variances: ArrayLike | None = None,
+        count: ArrayLike = 1,
         *,
         factor_names: Labels = None,
         **row_labels: Unpack[BookLabels],
@@ -62,10 +63,10 @@ class CreditRiskPlus(Book):
             raise TypeError("variances is needed: one for each sector, or one number for all")
         if factor_names is None:
             factor_names = getattr(weights, "columns", None)
-        exposure, pd, lgd, weights = columns(
-            {"weights": weights}, exposure=exposure, pd=pd, lgd=lgd
+        exposure, pd, lgd, count, weights = columns(
+            {"weights": weights}, exposure=exposure, pd=pd, lgd=lgd, count=count
         )
-        super().__init__(exposure, np.ones(len(exposure)), **row_labels)
+        super().__init__(exposure, count, **row_labels)
         require("pd", pd, (pd >= 0) & (pd <= 1e9), "from 0 to 1e9 defaults", self.ids)
         require("lgd", lgd, (lgd >= 0) & (lgd <= 1), "a fraction from 0 to 1", self.ids)
         least, total, sectors = weights.min(axis=1), weights.sum(axis=1), weights.shape[1]
@@ -89,7 +90,7 @@ class CreditRiskPlus(Book):
         )
 
     def expected_losses(self, dof: float | None = None) -> Floats:
-        return self.exposure * self.lgd * self.pd
+        return self.exposure * self.lgd * self.pd * self.count
 
     def stressed_loss(self, level: float) -> float:
         variances = np.maximum(self.variances, 1e-14)

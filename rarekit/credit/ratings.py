@@ -22,31 +22,30 @@ def grade_key(grade: str) -> str:
     return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", grade)
 
 
-def open_scale(ratings: Any, book: Any, decimal: str | None, encoding: str | None) -> Table:
-    """The table that `ratings` stands for."""
+def open_sheets(given: Any, option: str, book: Any, encoding: str | None) -> list[Sheet]:
+    """The sheets that an option stands for: a mapping, a file, or a sheet beside the book."""
     import pandas as pd
 
-    if hasattr(ratings, "items") and not hasattr(ratings, "columns"):
-        ratings = pd.DataFrame(list(ratings.items()), columns=["rating", "pd"], dtype=object)
-        ratings.attrs["source"] = "ratings"
-    if isinstance(ratings, str) and not os.path.exists(os.path.expanduser(ratings)):
+    if hasattr(given, "items") and not hasattr(given, "columns"):
+        header = ["rating", "pd"] if option == "ratings" else ["label", option]
+        given = pd.DataFrame(list(given.items()), columns=header, dtype=object)
+        given.attrs["source"] = option
+    if isinstance(given, str) and not os.path.exists(os.path.expanduser(given)):
         if hasattr(book, "seek"):
             book.seek(0)
         try:
-            sheets = load(book, ratings, encoding)
+            return load(book, given, encoding)
         except TableError as error:
-            raise TableError(
-                f"ratings={ratings!r} is neither a file nor a sheet: {error}"
-            ) from None
-    elif isinstance(ratings, str | os.PathLike | pd.DataFrame) or hasattr(ratings, "read"):
-        sheets = load(ratings, None, encoding)
-    else:
-        raise TypeError(
-            "ratings must be a mapping such as {'BBB': 0.002}, a file or the name of a sheet; "
-            f"got {ratings!r}"
-        )
+            raise TableError(f"{option}={given!r} is neither a file nor a sheet: {error}") from None
+    if isinstance(given, str | os.PathLike | pd.DataFrame) or hasattr(given, "read"):
+        return load(given, None, encoding)
+    raise TypeError(f"{option} must be a mapping, a file or the name of a sheet; got {given!r}")
+
+
+def open_scale(sheets: list[Sheet], decimal: str | None) -> Table:
+    """The table of a rating scale."""
     has_header = any(search(page, _find_header) for page in sheets)
-    return find_table(sheets, _find_header if has_header else _find_pairs, decimal)
+    return find_table(sheets, _find_header if has_header else find_pairs, decimal)
 
 
 def scale_beside(sheets: list[Sheet], decimal: str | None) -> Table | None:
@@ -65,7 +64,7 @@ def _find_header(rows: list[list[Cell]]) -> int | None:
     return None
 
 
-def _find_pairs(rows: list[list[Cell]]) -> int | None:
+def find_pairs(rows: list[list[Cell]]) -> int | None:
     """What stands above the first row that ends in a number, whatever the headings are."""
     start = next((k for k, row in enumerate(rows) if len(row) > 1 and is_value(row[-1])), None)
     if start is None:

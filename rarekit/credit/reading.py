@@ -82,7 +82,7 @@ def read_portfolio(
     (('007',), 7500.0)
     """
     tape = Tape(source, columns=columns, ccf=ccf, sheet=sheet, decimal=decimal, encoding=encoding)
-    return build_portfolio(
+    book = build_portfolio(
         tape,
         tape.pd(ratings),
         lgd=lgd,
@@ -91,6 +91,7 @@ def read_portfolio(
         correlation=correlation,
         sector_correlation=sector_correlation,
     )
+    return tape.close(book)
 
 
 def build_portfolio(
@@ -103,17 +104,14 @@ def build_portfolio(
     correlation: float | None = None,
     sector_correlation: Any = None,
 ) -> Portfolio:
-    """The portfolio of a tape's loans with these PDs. This closes the tape."""
+    """The portfolio of a tape's loans with these PDs."""
     table, mean_lgd = tape.table, tape.lgd(lgd)
     loans = (tape.exposure, pd, mean_lgd)
     given: dict[str, Any] = {
         "count": tape.count,
         "lgd_std": tape.lgd_std(mean_lgd, lgd_std),
         "lgd_loading": lgd_loading,
-        "ids": tape.ids,
-        "names": tape.names,
-        "obligor": tape.obligor,
-        "sectors": tape.sectors,
+        **tape.labels(),
     }
     free = [k for k in range(len(table.header)) if k not in tape.at.values()]
     factors = [k for k in free if _LOADING.fullmatch(key(table.header[k]))]
@@ -130,10 +128,8 @@ def build_portfolio(
         else:
             rho = _correlation(tape, factors, correlation)
             book = _with_sectors(tape, loans, rho, sector_correlation, given)
-    for note in book.notes:
-        table.note(note)
-    tape.close(factors)
-    return book.with_notes(table.notes)
+    tape.used.update(factors)
+    return book
 
 
 def _correlation(tape: Tape, factors: list[int], default: float | None) -> Floats | None:

@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rarekit.core import checks
 from rarekit.credit import exposures, headings, labels
-from rarekit.credit.book import Floats
+from rarekit.credit.book import Book, Floats
 from rarekit.credit.rates import read_rates, with_default
-from rarekit.credit.ratings import grade_key, open_scale, read_scale, scale_beside
+from rarekit.credit.ratings import grade_key, open_scale, open_sheets, read_scale, scale_beside
 from rarekit.credit.sector_weights import find_weights
 from rarekit.tables.cells import fold, key, listing, quote
 from rarekit.tables.headings import chosen_columns
-from rarekit.tables.sheets import load
+from rarekit.tables.sheets import Sheet, load
 from rarekit.tables.table import find_table
 from rarekit.tables.totals import drop_totals
 
 # These count as used only once a model has asked for them.
 _ON_REQUEST = {"pd", "pd_std", "rating", "lgd", "lgd_std", "recovery", "correlation", "maturity"}
+
+B = TypeVar("B", bound=Book)
 
 
 class Tape:
@@ -32,6 +34,8 @@ class Tape:
     table : Table
     at : dict
         The column of each field that the table has.
+    used : set
+        The columns that have been read.
     exposure, count, ids, names, obligor, sectors
         As `Portfolio` takes them.
     weights_are_named : bool
@@ -55,7 +59,7 @@ class Tape:
         table = find_table(self._sheets, lambda rows: headings.find_header(rows, chosen), decimal)
         self.table, self.at = table, (at := headings.match_columns(table, chosen))
         exposures.settle_amounts(table, at, chosen, ccf)
-        self._used = {k for field, k in at.items() if field not in _ON_REQUEST}
+        self.used = {k for field, k in at.items() if field not in _ON_REQUEST}
         named = list(dict.fromkeys(at[f] for f in ("id", "obligor", "name") if f in at))
         needed = at.get("pd", at.get("rating"))
         drop_totals(table, self.column("exposure"), named, needed=needed, count=at.get("count"))
@@ -84,7 +88,7 @@ class Tape:
                 f". {note[:-1]}" for note in self.table.notes if "separate table" in note
             )
             raise self.table.error(headings.missing(self.table, field) + apart)
-        self._used.add(self.at[field])
+        self.used.add(self.at[field])
         return self.at[field]
 
     def rates(self, field: str, what: str, default: float | None) -> Floats | None:
@@ -111,13 +115,25 @@ class Tape:
                     "use it for every row, pass columns={'pd': None}."
                 )
             pd[blank] = np.array([*scale.values()])[self.grades([*scale], blank.tolist())]
-        if "obligor" not in {*self.at, *self._chosen}:
-            labels.note_possible_obligor(table, self._unused(), pd)
+        self.note_possible_obligor(pd)
         return pd
+
+    def note_possible_obligor(self, pd: Floats) -> None:
+        """Warn of a column that was not read, but groups the loans as a borrower's id would."""
+        if "obligor" not in {*self.at, *self._chosen}:
+            labels.note_possible_obligor(self.table, self._unused(), pd)
+
+    def labels(self) -> dict[str, Any]:
+        """The rows' labels, as every kind of book takes them."""
+        return {name: getattr(self, name) for name in ("ids", "names", "obligor", "sectors")}
+
+    def beside(self, given: Any, option: str) -> list[Sheet]:
+        """The sheets of an option that is a mapping, a file, or a sheet of the book's own file."""
+        return open_sheets(given, option, self._source, self.encoding)
 
     def _scale(self, ratings: Any) -> dict[str, float]:
         if ratings is not None:
-            found = open_scale(ratings, self._source, self.decimal, self.encoding)
+            found = open_scale(self.beside(ratings, "ratings"), self.decimal)
         elif (beside := scale_beside(self._sheets, self.decimal)) is not None:
             found = beside
             self.table.note(f"The PDs come from the rating scale in {found.label}.")
@@ -133,8 +149,13 @@ class Tape:
             self.table.note(f"Rating scale: {note}")
         return scale
 
-    def grades(self, known: Sequence[str], rows: Sequence[int] | None = None) -> NDArray[np.int64]:
-        """The position of each row's rating among the `known` grades, in any letter case."""
+    def grades(
+        self, known: Sequence[str], rows: Sequence[int] | None = None, shown: Sequence[str] = ()
+    ) -> NDArray[np.int64]:
+        """The position of each row's rating among the `known` grades, in any letter case.
+
+        An error lists those, or else `shown`.
+        """
         table, column = self.table, self.column("rating")
         if "rating" not in self._chosen:
             others = [k for k in self.at.values() if k != column]
@@ -146,7 +167,8 @@ class Tape:
         rows = range(len(given)) if rows is None else rows
         if (row := next((k for k in rows if found[given[k]] is None), None)) is not None:
             # The nearest spelling is another grade with another PD, so none is suggested.
-            problem = f"the rating {quote(given[row])} is not one of {listing(map(str, known), 25)}"
+            choices = listing(map(str, shown or known), 25)
+            problem = f"the rating {quote(given[row])} is not one of {choices}"
             raise table.error(problem if given[row] else "the rating is empty", row, column)
         return np.array([found[given[k]] for k in rows], dtype=np.int64)
 
@@ -180,16 +202,17 @@ class Tape:
 
     def weights(self) -> tuple[list[str], Floats]:
         """The sectors that have a column of weights, and each row's weights in them."""
-        self._used.update(self._weight_columns)
+        self.used.update(self._weight_columns)
         return [self.table.header[k] for k in self._weight_columns], self._weights
 
     def _unused(self) -> list[int]:
-        return [k for k, name in enumerate(self.table.header) if name and k not in self._used]
+        return [k for k, name in enumerate(self.table.header) if name and k not in self.used]
 
-    def close(self, used: Sequence[int] = ()) -> None:
-        """Note which columns were not read, and warn of all that could change the answer."""
-        self._used.update(used)
+    def close(self, book: B) -> B:
+        """The book with all notes on its reading, after a warning of those that could matter."""
         table, unused = self.table, self._unused()
+        for note in book.notes:
+            table.note(note)
         if unused:
             shown = listing((quote(table.header[k]) for k in unused), 12)
             table.note(f"Columns not used: {shown}.", quiet=True)
@@ -201,6 +224,7 @@ class Tape:
                     "exposures were added as they stand. Convert them if they are not in one."
                 )
         spacers = [k for k, name in enumerate(table.header) if not (name or any(table.texts(k)))]
-        if any(min(self._used) < k < max(self._used) for k in spacers):
+        if any(min(self.used) < k < max(self.used) for k in spacers):
             table.note("The columns on both sides of an empty one were read as one table.")
-        table.warn(stacklevel=5)
+        table.warn(stacklevel=4)
+        return book.with_notes(table.notes)

@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rarekit.credit.headings import holds_numbers
+from rarekit.credit.ratings import grade_key
+from rarekit.tables.cells import Cell, text
+from rarekit.tables.sheets import Sheet
+from rarekit.tables.table import find_table
+
 MAX_STATES = 40
 _DEFAULT = {"d", "default", "def", "defaulted", "defaults", "dflt", "sd/d", "d/sd"}
-_NOT_RATED = {"nr", "n.r.", "n/r", "not rated", "unrated", "wr", "wd", "withdrawn"}
+_NOT_RATED = {"nr", "n.r.", "n/r", "notrated", "unrated", "wr", "wd", "withdrawn"}
+_GROUPS = {"ccc/c": ["CCC", "CC", "C"], "caa-c": ["Caa", "Ca", "C"], "ca-c": ["Ca", "C"]}
 _TOTAL = {"total", "sum"}
 # However coarsely a matrix is printed, rounding explains no more than this of a row's sum.
 _MOST_ROUNDING = 0.02
@@ -35,6 +43,8 @@ class Transitions(NamedTuple):
                 "transitions must be a DataFrame with the ratings as its index and the states as "
                 f"its columns, not {type(table).__name__}; read_transitions reads one from a file"
             )
+        if all(isinstance(cell, str) for cell in table.iloc[:, 0]):
+            table = table.set_index(table.columns[0])
         try:
             matrix = table.to_numpy(dtype=float)
         except (TypeError, ValueError) as error:
@@ -44,12 +54,33 @@ class Transitions(NamedTuple):
         return cls.published(list(map(str, table.index)), list(map(str, table.columns)), matrix)
 
     @classmethod
+    def read(cls, sheets: list[Sheet], decimal: str | None) -> Transitions:
+        """The same from a file, whose rows start with their ratings or else follow its columns."""
+        table = find_table(sheets, _find_header, decimal)
+        filled = [k for k, name in enumerate(table.header) if name or any(table.texts(k))]
+        states = {grade_key(name) for name in table.header if name}
+        side = next((k for k in filled[:2] if grade_key(table.texts(k)[0]) in states), None)
+        if side is None and not holds_numbers(table, filled[0]):
+            side = filled[0]
+        columns = [k for k in filled if side is None or k > side]
+        if not columns or (side is None and len(table.rows) > len(columns)):
+            raise table.error("each row must start with its rating, and each state be a column")
+        headings = [table.header[k] for k in columns]
+        ratings = headings[: len(table.rows)] if side is None else table.texts(side)
+        matrix = np.column_stack([table.fractions(k, gaps=True) for k in columns])
+        try:
+            found = cls.published(ratings, headings, np.nan_to_num(matrix))
+        except ValueError as error:
+            raise table.error(str(error)) from None
+        return found._replace(notes=(*table.cautions, *found.notes))
+
+    @classmethod
     def published(cls, ratings: list[str], headings: list[str], matrix: np.ndarray) -> Transitions:
         """The same from labels and numbers, which are percentages or fractions."""
-        columns = [k for k, name in enumerate(headings) if _key(name) not in _TOTAL]
-        rows = [k for k, name in enumerate(ratings) if _key(name) not in _TOTAL | _NOT_RATED]
+        columns = [k for k, name in enumerate(headings) if grade_key(name) not in _TOTAL]
+        rows = [k for k, name in enumerate(ratings) if grade_key(name) not in _TOTAL | _NOT_RATED]
         ratings, headings = [ratings[k] for k in rows], [headings[k].strip() for k in columns]
-        rated = [_key(name) not in _NOT_RATED for name in headings]
+        rated = [grade_key(name) not in _NOT_RATED for name in headings]
         states = tuple(name for name, kept in zip(headings, rated) if kept)
         start = _starts(ratings, states)
         matrix = _as_fractions(matrix[np.ix_(rows, columns)], ratings, headings)
@@ -62,17 +93,29 @@ class Transitions(NamedTuple):
             notes.append("Rounded rows of the transition matrix were scaled to add up to 1.")
         chances = np.full((len(states), len(states)), np.nan)
         chances[start] = matrix[:, rated] / kept
-        if chances[-1, -1] < 1 and _key(states[-1]) not in _DEFAULT:
+        if chances[-1, -1] < 1 and grade_key(states[-1]) not in _DEFAULT:
             raise ValueError(
                 f"the last state of transitions must be default, but obligors leave {states[-1]!r}"
             )
         chances[-1] = np.eye(len(states))[-1]
         return cls(states, chances, tuple(notes))
 
+    def spellings(self) -> dict[str, int]:
+        """The states that have a row, and then their notches: BBB+ and Baa1, or CC in CCC/C."""
+        known = {self.states[k]: int(k) for k in np.flatnonzero(~np.isnan(self.chances[:, 0]))}
+        taken = set(map(grade_key, self.states))
+        for state, k in list(known.items()):
+            for letters in _GROUPS.get(grade_key(state), [state] * state.isalpha()):
+                notches = (letters + notch for notch in ("", "+", "-", "1", "2", "3"))
+                known |= {name: k for name in notches if grade_key(name) not in taken}
+        return known
+
     def positions(self, ratings: Sequence[str]) -> np.ndarray:
         """Each rating's position among the states."""
-        known = {_key(self.states[k]): k for k in np.flatnonzero(~np.isnan(self.chances[:, 0]))}
-        found = {rating: known.get(_key(rating), -1) for rating in set(ratings)}
+        known = {
+            grade_key(self.states[k]): k for k in np.flatnonzero(~np.isnan(self.chances[:, 0]))
+        }
+        found = {rating: known.get(grade_key(rating), -1) for rating in set(ratings)}
         positions = np.array([found[rating] for rating in ratings], int)
         if (positions < 0).any():
             row = int(positions.argmin())
@@ -83,19 +126,25 @@ class Transitions(NamedTuple):
         return positions
 
 
-def _key(label: str) -> str:
-    return " ".join(label.casefold().split())
+def _find_header(rows: list[list[Cell]]) -> int | None:
+    """A row of states, which the rows below it start with. They may be numbers."""
+    labels = [[grade_key(text(cell)) for cell in row if cell != ""] for row in rows]
+    for k, (header, below) in enumerate(pairwise(labels)):
+        is_text = "" in rows[k][:1] or any(label[:1].isalpha() for label in header)
+        if is_text and len(header) > 1 and not set(below[:2]).isdisjoint(header):
+            return k
+    return None
 
 
 def _starts(ratings: list[str], states: tuple[str, ...]) -> list[int]:
     """The state that each row starts from."""
-    position = {_key(state): k for k, state in enumerate(states)}
+    position = {grade_key(state): k for k, state in enumerate(states)}
     if not 2 <= len(position) == len(states) <= MAX_STATES or not ratings:
         raise ValueError(f"transitions needs 2 to {MAX_STATES} different states, not {states}")
-    if _DEFAULT.intersection(map(_key, states[:-1])):
+    if _DEFAULT.intersection(map(grade_key, states[:-1])):
         raise ValueError(f"the states must run from the best to default, not {', '.join(states)}")
     position |= dict.fromkeys(_DEFAULT, len(states) - 1)
-    start = [position.get(_key(rating), -1) for rating in ratings]
+    start = [position.get(grade_key(rating), -1) for rating in ratings]
     for rating, k in zip(ratings, start):
         if k < 0 or start.count(k) > 1:
             raise ValueError(
