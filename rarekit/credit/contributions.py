@@ -25,7 +25,7 @@ _NEGLIGIBLE = 0.01
 
 @dataclass(frozen=True)
 class Attribution:
-    """The second sample, and the VaR (less the certain loss) and sample size of the first."""
+    """The second sample, and the VaR (less the offsets) and sample size of the first."""
 
     tally: Tally
     var: float
@@ -43,7 +43,8 @@ class Attribution:
         if not table.count or size < 1:
             return cls(Tally(), 0.0, 0)
         var = table.quantile(level, (0.0, model.highest)).value
-        es = table.shortfall(level, (0.0, model.highest)).value or math.inf
+        base = math.fsum(model.offset) - model.certain
+        es = table.shortfall(level, (0.0, model.highest)).value - base or math.inf
         low, high, share = table.boundary(level)
         if low < high:  # Not a tie but a bin of nearby losses, which VaR divides.
             low = high = var
@@ -60,7 +61,7 @@ class Attribution:
             rtol=_LOOSER * run.rtol,
             limit=limit,
         )
-        return cls(tally, var, table.count)
+        return cls(tally, var - base, table.count)
 
     def shares(self, rows: int, groups: int, es: float) -> tuple[np.ndarray, np.ndarray]:
         """The part of `es` of each column, group and cause, in that order, and its error."""

@@ -48,7 +48,7 @@ class Copula:
         self.expected_loss = float(book.expected_losses(dof).sum())
         size, count = self.rows.size, self.rows.obligors
         gaps = np.diff(np.sort(size, axis=0), axis=0)
-        self.certain = math.fsum(self.offset)
+        self.certain = layout.certain
         self.highest = math.fsum(size.max(axis=0) * count)
         self.largest: float = size.max(initial=0.0)
         self.smallest: float = 0.0 if layout.loans else gaps[gaps > 0].min(initial=self.largest)

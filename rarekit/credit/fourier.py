@@ -8,6 +8,7 @@ tails are first lifted by an exponential tilt.
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _DEPTH, _ALIASING = 10.0, 35.0
 # A loss this far past the aim need not be told from a larger one.
 _CAP = 1.25
 _NOISE = 1e-15
+# Sizes this close to a multiple of a band, in relative terms, are that multiple.
+_ROUNDING = 1e-14
 _TOO_COARSE = (
     "The finest bands leave an error above rtol. If the threshold is a loss that a few defaults "
     "give exactly, move it a little, or round the exposures."
@@ -40,10 +43,11 @@ class Sectors:
 
     def __init__(self, book: CreditRiskPlus) -> None:
         loss = book.exposure * book.lgd
-        live = np.flatnonzero(loss * book.pd > 0)
+        live = np.flatnonzero(loss * book.pd * book.count > 0)
         main, owner = np.unique(book.main_loan[live], return_inverse=True)
         self.size, weights = np.bincount(owner, loss[live]), book.weights[main]
-        self.rates = np.vstack([np.maximum(1 - weights.sum(axis=1), 0), weights.T]) * book.pd[main]
+        specific = np.maximum(1 - weights.sum(axis=1), 0)
+        self.rates = np.vstack([specific, weights.T]) * (book.pd * book.count)[main]
         self.variances, self.names = np.append(0.0, book.variances), book.factor_names
         shares = loss[live] / self.size[owner]
         self.split = sparse.csr_array((shares, (live, owner)), (len(book), len(main)))
@@ -234,9 +238,9 @@ def _log_generating(sums: np.ndarray, variance: float) -> np.ndarray:
 
 def _bands(size: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """The band below each size, and the fraction of a step that is left over."""
-    band = np.floor(size / step * (1 + 1e-13))
+    band = np.floor(size / step * (1 + 10 * _ROUNDING))
     rest = size / step - band
-    return band.astype(int), np.where(rest > 1e-13 * band, rest, 0)
+    return band.astype(int), np.where(rest > 10 * _ROUNDING * band, rest, 0)
 
 
 def _above(masses: np.ndarray) -> np.ndarray:
@@ -246,9 +250,14 @@ def _above(masses: np.ndarray) -> np.ndarray:
 
 def _common_unit(size: np.ndarray) -> float:
     """The largest amount of which every size is a multiple, or 0 if that is a tiny one."""
-    if not len(size):
-        return 0.0
-    scale = 10.0 ** (10 - math.ceil(math.log10(size.max())))
-    whole = np.rint(size * scale)
-    exact = np.allclose(size * scale, whole, rtol=1e-14, atol=0)
-    return float(np.gcd.reduce(whole.astype(np.int64)) / scale) if exact else 0.0
+    largest, parts = size.max(initial=0.0), 1
+    while largest and parts <= _MOST_POINTS:
+        units = size / largest * parts
+        rest = np.abs(units - np.rint(units)) / units
+        if rest.max() < _ROUNDING:
+            return float(largest / parts)
+        odd = Fraction(size[rest.argmax()] / largest).limit_denominator(_MOST_POINTS)
+        if parts % odd.denominator == 0:
+            break
+        parts = math.lcm(parts, odd.denominator)
+    return 0.0

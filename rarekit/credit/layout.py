@@ -19,9 +19,9 @@ _DOWNTURN = 3.0
 class Layout:
     """Obligors whose loss is uncertain, as `rows`, with the chance of each state in `chances`.
 
-    Losses are measured from each obligor's least, so none is negative; `offset` has what that
-    leaves out of each row of the book. Contributions are found for columns, which `split` carries
-    to the book's rows. Column j is owed by row `owner[j]`, and loses `parts[k, j]` in state k.
+    Losses are measured from each obligor's least, so none is negative; `certain` is what that
+    leaves out. Contributions are found for columns, which `split` carries to the book's rows.
+    Column j is owed by row `owner[j]`, and in state k loses `parts[k, j]` on top of its `offset`.
 
     A column is a loan, except in a `plain` book, which has defaults only and fixed LGDs. There an
     obligor's loans share its loss in proportion, and identical obligors are pooled.
@@ -40,8 +40,11 @@ class Layout:
         possible = chances > 0
         possible[-1] |= random  # Even a sure default may lose next to nothing.
         least = np.where(possible, size, np.inf).argmin(axis=0), np.arange(len(book))
-        self.offset, self.default_loss = losses[least] * book.count, losses[0]
-        losses, size = losses - losses[least], size - size[least]
+        self.certain = math.fsum(losses[least] * book.count)
+        # A bond's best case is far from its usual one, and that gap would only add noise.
+        usual = losses[least] if isinstance(book, Portfolio) else (chances * losses).sum(axis=0)
+        self.offset, self.default_loss = usual * book.count, losses[0]
+        losses, size = losses - usual, size - size[least]
         most = np.where(possible, size, 0).max(axis=0)
         size = np.where(possible, size, most)
 

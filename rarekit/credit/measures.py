@@ -97,7 +97,7 @@ def _sampled(
         ledger.es[level] = es
         if k in found:
             groups, columns = ledger.groups.shape
-            parts = found[k].shares(columns, groups, es.value - model.certain)
+            parts = found[k].shares(columns, groups, es.value - ledger.offset)
             ledger.enter(level, *parts, found[k].scenario())
     return exceedance_curve([*bridges, *rungs])
 

@@ -40,9 +40,9 @@ class Parts(NamedTuple):
 class LossModel(Protocol):
     """A loss driven by `dim` independent standard normals, with obligors independent given them.
 
-    Losses here leave out `certain`, the least that the book can lose, of which each row has its
-    `offset`. The rest lies between 0 and `highest`, and one obligor moves it by between `smallest`
-    and `largest`. The matrix `split` carries the model's columns to the book's rows. Arguments
+    Losses here leave out `certain`, the least that the book can lose. The rest lies between 0 and
+    `highest`, and one obligor moves it by between `smallest` and `largest`. A row's part of ES is
+    its `offset`, plus what the matrix `split` carries to it from the model's columns. Arguments
     named `u` are (scenarios, dim) arrays of the normals.
     """
 

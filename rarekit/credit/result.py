@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -78,6 +79,7 @@ class Ledger:
 
     def __init__(self, book: object, model: LossModel | Sectors, wanted: bool) -> None:
         self.wanted, self.certain, self._expected_loss = wanted, model.certain, model.expected_loss
+        self.offset = math.fsum(model.offset)
         self.var: dict[float, Estimate] = {}
         self.es: dict[float, Estimate] = {}
         self._book = book if isinstance(book, Book) else None
@@ -119,7 +121,7 @@ class Ledger:
             table[level] = Breakdown(*found)
         self._factors[level] = factors
         if len(errors) > columns + groups:
-            causes = parts[-2:] + np.array([0, self.certain])
+            causes = parts[-2:] + np.array([0, self.offset])
             self._causes[level] = Breakdown(("default", "downgrade"), causes, errors[-2:])
 
     def result(self, curve: np.ndarray) -> CreditRisk:

@@ -5,6 +5,7 @@ Probabilities are right to about 1e-14, in absolute terms.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import special, stats
@@ -128,3 +129,27 @@ def random_lgd_law(book, step, length, dof=None):
         chances, np.fft.irfft(waves, length), book.loadings[first], length, dof
     )
     return amounts * step, masses, parts * step
+
+
+def plus_law(book, length):
+    """`one_factor` for a `CreditRiskPlus` with whole-number losses, by Panjer's recursion."""
+    size = np.rint(book.exposure * book.lgd).astype(int)
+    shares = np.column_stack([1 - book.weights.sum(axis=1), book.weights])
+    rates, variances = shares.T * book.pd * book.count, np.append(0, book.variances)
+
+    def sector(k, extra_shape):
+        by_size, v = np.bincount(size, rates[k], length)[:length], variances[k]
+        masses, j, mean = np.zeros(length), np.arange(length), rates[k].sum()
+        masses[0] = (1 + v * mean) ** (-1 / v - extra_shape) if v else np.exp(-mean)
+        for n in range(1, length):
+            factor = (v + (1 + v * extra_shape - v) * j[1 : n + 1] / n) / (1 + v * mean)
+            masses[n] = (factor * by_size[1 : n + 1]) @ masses[n - 1 :: -1]
+        return masses
+
+    def law(raised):
+        sectors = (sector(k, k == raised) for k in range(len(rates)))
+        return reduce(lambda a, b: np.convolve(a, b)[:length], sectors)
+
+    biased = rates.T @ np.array([law(k) for k in range(len(rates))])
+    parts = [c * np.append(np.zeros(c), row)[:length] for c, row in zip(size, biased)]
+    return np.arange(length), law(None), np.array(parts)

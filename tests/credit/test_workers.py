@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from rarekit.credit import Portfolio, Risk, risk, tail_mean, tail_probability
-from tests.credit.books import TRAP, sample_book, table_4_1
+from tests.credit.books import TRAP, bonds, facilities, sample_book, table_4_1
 
 POOL = Portfolio(1, 0.029, loadings=0.3, count=500)
 CALLS = {
@@ -21,6 +21,8 @@ CALLS = {
     "PD-LGD": partial(tail_probability, table_4_1(), 20),
     "PD-LGD risk": partial(risk, table_4_1(-1), 0.99),
     "risk of pools": partial(risk, TRAP, 0.9999, 6, rtol=0.005),
+    "random LGD": partial(risk, facilities(lgd_std=0.2, lgd_loading=0.4), 0.99, 5),
+    "migration": partial(risk, bonds(), 0.99, 5),
     "risk of names": partial(risk, sample_book(), 0.99, rtol=0.005),
 }
 
