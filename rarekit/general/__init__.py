@@ -1,1 +1,1 @@
-"""Estimators for any model written as a `Problem`."""
+"""Estimators for any `Problem`. Start reading at `pipeline.py`."""

@@ -9,10 +9,13 @@ from operator import add
 import numpy as np
 
 from rarekit.core import Run, Stream, Tally
+from rarekit.general import tuning
 from rarekit.general.event import Event
 from rarekit.general.problem import Problem
 from rarekit.general.samplers import Sampler
 from rarekit.general.shaker import Chains, Shake, lanes_for
+from rarekit.general.task import Task
+from rarekit.proposal.subspace import FEW_DIMENSIONS
 
 _TASKS = 8
 
@@ -52,6 +55,11 @@ class Points:
     @staticmethod
     def even(z: np.ndarray, heights: np.ndarray) -> "Points":
         return Points(z, heights, np.zeros(len(heights)))
+
+    @staticmethod
+    def inside(z: np.ndarray, event: Event) -> "Points":
+        """Points that are known to be in the event, though not how far."""
+        return Points.even(np.ascontiguousarray(z), np.full(z.shape[1], event.level))
 
     @staticmethod
     def joined(parts: list["Points"]) -> "Points":
@@ -135,9 +143,10 @@ class Shaking:
     acceptance: float
 
     @staticmethod
-    def tuned(run: Run, problem: Problem, event: Event, points: Points, shake: Shake) -> "Shaking":
+    def tuned(task: Task, points: Points, shake: Shake, evaluations: float = 512) -> "Shaking":
+        run, problem, event = task.run, task.problem, task.event
         stream, rates = run.stream(), [0.0]
-        starts = points.resampled(stream.generator, 64)
+        starts = points.resampled(stream.generator, int(np.clip(evaluations / 8, 2, 64)))
         chains = Chains(problem, event.sign, event.level, starts.z, starts.heights)
         for _ in range(min(8, run.remaining // len(chains))):
             rates.append(chains.move(stream, shake) / len(chains))
@@ -150,6 +159,11 @@ class Shaking:
         # Over many coordinates even a faint memory of a shared ancestor adds up to a direction.
         memories = max(2.0, math.log(self.problem.normals) / 2)
         return math.ceil(memories * self.shake.memory(self.acceptance))
+
+    @property
+    def moves_for_fitting(self) -> int:
+        few = self.problem.normals <= FEW_DIMENSIONS
+        return min(self.moves, tuning.FEW_INPUT_MOVES) if few else self.moves
 
     def apply(self, run: Run, points: Points, moves: int) -> Points:
         """The points after that many moves each, or as many as the budget allows."""

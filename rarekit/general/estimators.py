@@ -10,10 +10,13 @@ import numpy as np
 
 from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
 from rarekit.general.collecting import Measure
+from rarekit.general.diagnostics import diagnostics
 from rarekit.general.event import Event
-from rarekit.general.plan import Plan
+from rarekit.general.pipeline import solve
 from rarekit.general.problem import Problem, call_on_rows, check_problem
+from rarekit.general.sample import Question
 from rarekit.general.schedule import Schedule
+from rarekit.general.task import Task
 
 Payoff = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # A ratio may meet rtol on a handful of hits, so the probability must be known this well too.
@@ -36,13 +39,14 @@ def probability(
     Parameters
     ----------
     method : {"auto", "splitting", "importance", "pop", "ips", "crude"}
-        "auto" runs a splitting pilot, then takes the cheapest of plain sampling, splitting and a
-        learned proposal that passes its checks. "pop" and "ips" follow Agarwal et al. (2017).
+        "auto" looks for every way to lose, and then takes the cheapest of plain sampling,
+        importance sampling and splitting that passes its checks. "pop" and "ips" follow
+        Agarwal et al. (2017).
     levels : sequence of float, optional
-        Thresholds of the score on the way to the event. By default the pilot picks them.
+        Thresholds of the score on the way to the event. By default a climb picks them.
     rho : float or array, optional
         The shaker's correlation: one number, one per level, or one per coordinate. By default the
-        pilot tunes it on each level.
+        climb tunes it on each level.
 
     Returns
     -------
@@ -60,10 +64,11 @@ def probability(
     event = Event.of(above, below)
     schedule = Schedule.of(check_problem(problem).normals, event, method, levels, rho)
     with Run(**options) as run:
-        plan = Plan(run, problem, event, schedule)
-        tally = plan.sample()
-        statistic = plan.probability(tally)
-        return run.estimate(statistic, method=plan.name, diagnostics=plan.diagnostics(tally))
+        problem.check(run)
+        solved = solve(Task(run, problem, event, schedule), lambda choice: Question())
+        return run.estimate(
+            solved.probability, method=solved.method, diagnostics=diagnostics(solved)
+        )
 
 
 @estimator
@@ -106,18 +111,19 @@ def expectation(
         return statistic if statistic.reached else replace(statistic, bounds=(-math.inf, math.inf))
 
     with Run(**options) as run:
-        plan = Plan(run, problem, event, schedule)
-        tally = plan.sample(measure, lambda tally: [answer(tally), loosely(plan, tally)])
-        chance = run.estimate(plan.probability(tally), method=plan.name)
-        diagnostics = plan.diagnostics(tally) | {"probability": chance}
-        return run.estimate(answer(tally), method=plan.name, diagnostics=diagnostics)
+        problem.check(run)
+        question = Question(measure, lambda tally, chance: [answer(tally), loosely(chance, run)])
+        solved = solve(Task(run, problem, event, schedule), lambda choice: question)
+        found = diagnostics(solved)
+        found["probability"] = run.estimate(solved.probability, method=solved.method)
+        mean = answer(solved.sample.tally)
+        mean = mean if conditional else solved.widened(mean)
+        return run.estimate(mean, method=solved.method, diagnostics=found)
 
 
-def loosely(plan: Plan, tally: Tally) -> Statistic:
-    statistic = plan.probability(tally)
-    return replace(
-        statistic, spread=statistic.spread * min(plan.run.rtol / _LOOSEST_PROBABILITY, 1)
-    )
+def loosely(chance: Statistic, run: Run) -> Statistic:
+    """The probability, with an error that meets rtol once it is known well enough for a ratio."""
+    return replace(chance, spread=chance.spread * min(run.rtol / _LOOSEST_PROBABILITY, 1))
 
 
 def _zero_payoff(tally: Tally) -> Statistic:

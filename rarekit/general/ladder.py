@@ -1,4 +1,4 @@
-"""The pilot run: climb to the event once, choosing levels and tuning the shaker on the way.
+"""The climb: go up to the event once, choosing levels and tuning the shaker on the way.
 
 Every estimator then samples afresh on the frozen ladder, so adaptation cannot bias it.
 """
@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rarekit.core import Run, Statistic, Stream
+from rarekit.core.stream import Stopped
+from rarekit.general import tuning
 from rarekit.general.event import Event
 from rarekit.general.problem import Problem
 from rarekit.general.shaker import Chains, Shake
@@ -31,7 +33,7 @@ class Ladder:
     short, `obstacle` is "plateau", "level", "depth" or "budget".
     """
 
-    size: int
+    size: int = 0
     levels: list[float] = field(default_factory=list)
     shakes: list[Shake] = field(default_factory=list)
     acceptance: list[float] = field(default_factory=list)
@@ -46,6 +48,15 @@ class Ladder:
     searched: int = 0
 
     @property
+    def reached(self) -> bool:
+        return bool(self.levels) and self.obstacle is None
+
+    @property
+    def last_shake(self) -> Shake:
+        """The move that suits the event, or a middling one if the climb did not get there."""
+        return self.shakes[-1] if self.reached else Shake.of_step(0.4)
+
+    @property
     def log_probability(self) -> float:
         return float(np.log(self.shares).sum())
 
@@ -55,48 +66,77 @@ class Ladder:
         return math.sqrt(2 * sum(self.variances))
 
     @property
+    def log_range(self) -> tuple[float, float]:
+        """The log probabilities that the climb's own estimate cannot rule out."""
+        margin = 3 * self.log_error + 0.5
+        return self.log_probability - margin, self.log_probability + margin
+
+    @property
     def cost(self) -> float:
         """Relative variance times evaluations for splitting on this ladder, on the low side."""
+        if not self.reached:
+            return tuning.USUAL_SPLITTING_COST
         return float(np.dot(self.variances, self.efforts)) * len(self.levels)
 
-    def statistic(self) -> Statistic:
-        """The pilot's own estimate, for when nothing better could be drawn."""
-        if self.obstacle is None:
+    def statistic(self, upper: float) -> Statistic:
+        """The climb's own estimate, for when nothing better could be drawn.
+
+        `upper` is a bound from plain draws. A climb cut short by the budget cannot improve on it,
+        since its small populations may have fallen far behind the event.
+        """
+        if self.reached:
             doubt = "This is the pilot run's rough estimate, and its error bar may be too small."
             spread = math.expm1(min(self.log_error, 50))
             return Statistic(1.0, spread, self.log_probability, spread, bounds=(0, 1), doubt=doubt)
-        if not self.levels:
-            return Statistic.binomial(0, self.searched)
-        log_bound = min(self.log_probability + 3 * self.log_error, 0.0)
-        return Statistic.not_reached(max(math.exp(log_bound), 1e-300))
+        if not self.levels and self.searched:
+            upper = min(upper, Statistic.binomial(0, self.searched).ci()[1])
+        elif self.levels and self.obstacle != "budget":
+            upper = min(upper, max(math.exp(self.log_probability + 3 * self.log_error), 1e-300))
+        return Statistic.not_reached(upper)
+
+
+def population(run: Run, problem: Problem) -> int:
+    """The size of a long climb. A small budget must last for an unknown number of levels."""
+    size = min(max(80 / run.rtol, 2000), 10_000, _POPULATION_FLOATS / problem.normals)
+    return max(int(min(size, run.remaining / 20)), min(20, run.remaining))
 
 
 def climb(
     run: Run,
     problem: Problem,
     event: Event,
+    size: int,
     *,
     keep: float = KEEP,
     levels: list[float] | None = None,
     shakes: list[Shake] | None = None,
     depth: float = DEEPEST,
+    most: float = math.inf,
+    patient: bool = True,
 ) -> Ladder:
-    """Climb by the given levels, or by those that keep a share `keep` of each population."""
-    size = min(max(80 / run.rtol, 2000), 10_000, _POPULATION_FLOATS / problem.normals)
-    # With the depth unknown, a small budget is cut so that the pilot and a run both fit.
-    size = max(int(min(size, run.remaining / 20)), min(20, run.remaining))
+    """Climb by the given levels, or by those that keep a share `keep` of each population.
+
+    It spends about `most` evaluations at most. A `patient` climb searches long for a way off a
+    plateau.
+    """
     ladder, stream = Ladder(size), run.stream()
-    shake = Shake.of_step(1.0)
+    shake, end = Shake.of_step(1.0), run.evaluations + most
+    search = min(_SEARCH_EVALUATIONS, _SEARCH_NORMALS / problem.normals) if patient else 8 * size
     while not ladder.levels or ladder.levels[-1] < event.level:
         index = len(ladder.levels)
         if ladder.log_probability < depth:
             ladder.obstacle = "depth"
-        elif run.remaining < max(size, 1) or (index and run.out_of_time):
+        elif min(run.remaining, end - run.evaluations) < max(size, 1) or (
+            index and run.out_of_time
+        ):
             ladder.obstacle = "budget"
         else:
             shake = shakes[min(index, len(shakes) - 1)] if shakes else shake
             rung = _Rung(run, stream, problem, event, ladder, keep, shake, tune=not shakes)
-            rung.seek(levels[index] if levels else None)
+            try:
+                rung.seek(levels[index] if levels else None, search)
+            except Stopped:
+                ladder.obstacle = "budget"
             shake = rung.shake
         if ladder.obstacle:
             break
@@ -127,14 +167,13 @@ class _Rung:
             z, heights = ladder.points.take(starts, axis=1), ladder.heights[starts]
             self.chains = Chains(problem, event.sign, ladder.levels[-1], z, heights)
 
-    def seek(self, given: float | None) -> None:
-        """Add the next level to the ladder, or record what stands in the way."""
+    def seek(self, given: float | None, limit: float) -> None:
+        """Add the next level to the ladder in `limit` tries, or record what stands in the way."""
         ladder, run = self.ladder, self.run
         states, first = self._populate()
         level = _next_level(first, self.keep, self.event.level) if given is None else given
         found = [_passing(states, first, level)]
         hits, seen = (first >= level).sum(axis=0), first.size
-        limit = min(_SEARCH_EVALUATIONS, _SEARCH_NORMALS / self.problem.normals)
         affordable = run.remaining // 2
         while hits.sum() < min(_ENOUGH, ladder.size * self.keep / 4) and seen < limit:
             if self.proposed + ladder.size > affordable or run.out_of_time:

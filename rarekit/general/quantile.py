@@ -1,7 +1,7 @@
 """The level that a score passes with a given small probability."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Unpack
 
@@ -10,16 +10,22 @@ from scipy import special
 
 from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
 from rarekit.core.stream import Stopped
+from rarekit.general.choose import Choice
 from rarekit.general.collecting import Measure, Points, gather
+from rarekit.general.diagnostics import diagnostics
 from rarekit.general.event import Event
-from rarekit.general.ladder import climb
-from rarekit.general.plan import Plan
+from rarekit.general.guess import height_guesser
+from rarekit.general.pipeline import Solution, solve
 from rarekit.general.problem import Problem, check_problem
+from rarekit.general.sample import Question
 from rarekit.general.schedule import Schedule
+from rarekit.general.task import Task
 
 _ATTEMPTS = 6
 # The sampled event should be a few times likelier than the quantile's own: logs of that factor.
 _AIM, _NEAREST, _FURTHEST = 1.0, 0.5, 2.5
+# A sample says little of the tail this far, in log probability, from its own level.
+_LONGEST_STEP = 6.0
 # Where the tail is measured, in log probability around the level asked for.
 _OFFSETS = np.array([1, 0.6, 0.4, 0.27, 0.16, 0.08, 0, -0.08, -0.16, -0.27, -0.4, -0.6, -1, -2])
 
@@ -52,59 +58,77 @@ def quantile(
         sign, chance = -sign, 1 - chance
     target = math.log(chance)
     with Run(**options) as run:
-        plan, grid = _bracket(run, problem, sign, target, schedule)
-        measure = Measure(partial(_passes, grid), len(grid), needs_points=False)
-        invert = partial(_Inversion, grid, target)
-        tally = (
-            plan.sample(measure, lambda tally: invert(tally).watched()) if len(grid) else Tally()
-        )
+        problem.check(run)
+        solved, grid = _solve_nearby(Task(run, problem, Event(sign, math.inf), schedule), target)
+        tally, statistic = solved.sample.tally, Statistic.not_reached(lower=-math.inf)
         if tally.count and tally.hits[0]:
-            statistic = invert(tally).statistic()
-        else:
-            statistic = Statistic.not_reached(lower=-math.inf)
-            if plan.ladder.obstacle in (None, "budget"):
-                run.warn_budget()
+            statistic = _Inversion(grid, target, tally, solved.shortfall).statistic()
+        elif solved.found.ladder.obstacle in (None, "budget"):
+            run.warn_budget()
         return run.estimate(
-            statistic.affine(sign), method=plan.name, diagnostics=plan.diagnostics(tally)
+            statistic.affine(sign), method=solved.method, diagnostics=diagnostics(solved)
         )
 
 
-def _bracket(
-    run: Run, problem: Problem, sign: float, target: float, schedule: Schedule
-) -> tuple[Plan, np.ndarray]:
-    """A plan for an event a little likelier than the quantile's, and heights around the latter."""
-    pilot = climb(run, problem, Event(sign, math.inf), depth=target + _AIM)
-    heights, logs, _ = np.array([(-math.inf, 0.0, 0.0), *pilot.curve]).T
-
-    def pilot_height(log_probability: float) -> float:
-        return float(heights[logs >= min(log_probability, 0)][-1])
-
-    level, grid = pilot_height(target + _AIM), np.zeros(0)
-    if pilot.obstacle == "plateau" and pilot.log_probability >= target + _AIM:
-        level = pilot.stuck_at
-    for _ in range(_ATTEMPTS):
-        plan = Plan(run, problem, Event(sign, level), schedule)
-        if plan.sampler is None:
+def _solve_nearby(task: Task, target: float) -> tuple[Solution, np.ndarray]:
+    """Sample an event a little likelier than the quantile's, on a grid of heights around it."""
+    run, aim = task.run, target + _AIM
+    guess = height_guesser(task, aim)
+    level = guess(aim)
+    for left in reversed(range(_ATTEMPTS)):
+        attempt = _Attempt(replace(task, event=Event(task.event.sign, level)), target, not left)
+        solved = solve(attempt.task, attempt.question)
+        if solved.choice.sampler is None or attempt.accepted or run.out_of_time:
             break
+        if attempt.excess > _FURTHEST:
+            level = attempt.further
+            continue
+        while (lower := guess(aim := aim + min(_AIM - attempt.excess, _LONGEST_STEP))) >= level:
+            pass
+        level = lower
+    return solved, attempt.grid
+
+
+@dataclass
+class _Attempt:
+    """One event near the quantile. `excess` is its log probability less the quantile's."""
+
+    task: Task
+    target: float
+    last: bool
+    excess: float = -math.inf
+    further: float = math.inf
+    accepted: bool = False
+    grid: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def question(self, choice: Choice) -> Question | None:
+        """The tail probabilities on a grid, or None if another level would do better."""
+        run, level, sampler = self.task.run, self.task.event.level, choice.sampler
+        assert sampler is not None
+        effort = min(choice.cost * min(500, 0.5 / run.rtol**2) + 500, run.remaining / 5)
         try:
-            effort = min(plan.cost * min(1000, 0.5 / run.rtol**2) + 2048, run.remaining / 4)
-            samples = effort / plan.sampler.cost
-            tally, points = gather(run, plan.sampler, samples, min(4000, 2**22 // problem.normals))
+            tally, points = gather(
+                run, sampler, effort / sampler.cost, min(4000, 2**22 // self.task.dim)
+            )
         except Stopped:
-            break
+            return None
         if not len(points):
-            break
-        excess = tally.mean().log_value - target
-        grid = _grid(level, points, _OFFSETS - excess)
-        further = float(_heights_at(points, np.array([max(_AIM - excess, -6)]))[0])
-        if excess < _NEAREST and level > -math.inf:
-            seen = np.interp(level, heights[1:], logs[1:])
-            level = min(pilot_height(seen + _AIM - excess), heights[heights < level][-1])
-        elif excess > _FURTHEST and further > level:
-            level = further
-        else:
-            break
-    return plan, grid
+            return None
+        self.excess = tally.mean().log_value - self.target
+        self.further = float(
+            _heights_at(points, np.array([max(_AIM - self.excess, -_LONGEST_STEP)]))[0]
+        )
+        self.grid = _grid(level, points, _OFFSETS - self.excess)
+        too_rare = self.excess < _NEAREST and level > -math.inf
+        too_likely = self.excess > _FURTHEST and self.further > level
+        # A small budget is better spent on a sample from a passable level than on a better level.
+        cramped = run.remaining < run.evaluations and 0 < self.excess < _LONGEST_STEP
+        self.accepted = self.last or cramped or not (too_rare or too_likely)
+        invert = partial(_Inversion, self.grid, self.target)
+        measure = Measure(partial(_passes, self.grid), len(self.grid), needs_points=False)
+        return (
+            Question(measure, lambda tally, _: invert(tally).watched()) if self.accepted else None
+        )
 
 
 def _heights_at(points: Points, log_shares: np.ndarray) -> np.ndarray:
@@ -133,8 +157,8 @@ def _passes(grid: np.ndarray, z: np.ndarray, heights: np.ndarray) -> np.ndarray:
 class _Inversion:
     """The tail probabilities on a grid of heights, read backwards."""
 
-    def __init__(self, grid: np.ndarray, target: float, tally: Tally) -> None:
-        self.grid, self.target = grid, target
+    def __init__(self, grid: np.ndarray, target: float, tally: Tally, shortfall: float = 1) -> None:
+        self.grid, self.target, self.shortfall = grid, target, shortfall
         tails = [tally.mean(1 + j) for j in range(len(grid))]
         self.logs = np.array([tail.log_value for tail in tails])
         self.nearest = tails[int(np.argmin(np.abs(self.logs - target)))]
@@ -163,12 +187,13 @@ class _Inversion:
             return float(low)
         return float(low + (high - low) * (likely - log_probability) / (likely - rare))
 
-    def interval(self, level: float) -> tuple[float, float]:
+    def interval(self, level: float, shortfall: float = 1) -> tuple[float, float]:
         """The heights at which the tail probability's interval just contains the target."""
         relative = replace(self.nearest, centre=1.0, spread=self.nearest.rel_error, log_scale=0.0)
         low, high = relative.ci(level)
-        ends = (self.target - math.log(min(max(end, 1e-3), 1e3)) for end in (low, high))
-        return tuple(map(self.height, ends))  # type: ignore[return-value]
+        low, high = (min(max(end, 1e-3), 1e3) for end in (low, high * shortfall))
+        upper = self.height(self.target - math.log(high)) if shortfall < math.inf else math.inf
+        return self.height(self.target - math.log(low)), upper
 
     def statistic(self) -> Statistic:
         if not self.nearest.reached:
@@ -181,4 +206,5 @@ class _Inversion:
         # Near a jump of the quantile the error is the whole jump, however unlikely.
         far = self.interval(1 - 1e-5)
         stderr = max(stderr, max(value - far[0], far[1] - value) / 6)
-        return Statistic.of(value, stderr, interval=self.interval, doubt=doubt)
+        interval = partial(self.interval, shortfall=self.shortfall)
+        return Statistic.of(value, stderr, interval=interval, doubt=doubt)

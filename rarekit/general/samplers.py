@@ -1,4 +1,4 @@
-"""Plain sampling, and the three ways to walk a frozen ladder.
+"""Plain sampling, importance sampling, and the three ways to walk a frozen ladder.
 
 A sampler draws `size` uncorrelated samples. It hands each batch of points in the event to
 `collect`, along with the sample that owns each, and returns one log weight per sample.
@@ -16,6 +16,7 @@ from rarekit.general.event import Event
 from rarekit.general.ladder import KEEP
 from rarekit.general.problem import Problem
 from rarekit.general.shaker import Chains, Shake, lanes_for
+from rarekit.proposal.mixture import Mixture
 
 # collect(z, heights, columns, owners): those columns of z and heights are in the event.
 Collect = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
@@ -61,6 +62,26 @@ class Crude:
             if self.edges is not None:
                 passing += len(heights) - np.searchsorted(np.sort(heights), self.edges)
         return Drawn(np.zeros(size), size, {} if self.edges is None else {"passing": passing})
+
+
+class Importance:
+    """Independent draws from a proposal, each weighted by its likelihood ratio."""
+
+    name, cost = "importance", 1
+
+    def __init__(self, problem: Problem, event: Event, proposal: Mixture) -> None:
+        self.problem, self.event, self.proposal = problem, event, proposal
+        self.block = 2 * lanes_for(problem.normals)
+
+    def draw(self, stream: Stream, size: int, collect: Collect) -> Drawn:
+        log_weights, lanes = np.zeros(size), lanes_for(self.problem.normals)
+        for first in range(0, size, lanes):
+            z = self.proposal.sample(stream, min(lanes, size - first))
+            heights = self.problem.signed_scores(z, self.event.sign)
+            hits = np.flatnonzero(heights >= self.event.level)
+            collect(z, heights, hits, first + hits)
+            log_weights[first + hits] = -self.proposal.log_ratio(z.take(hits, axis=1))
+        return Drawn(log_weights, size)
 
 
 class _OnLadder:

@@ -1,21 +1,24 @@
 """Draws of the inputs given the event."""
 
-import math
 from typing import Unpack
 
 import numpy as np
 
 from rarekit.core import Options, Run, checks, estimator
 from rarekit.core.stream import Stopped
+from rarekit.general import tuning
 from rarekit.general.collecting import Points, Shaking, gather
 from rarekit.general.event import Event
-from rarekit.general.plan import Plan
+from rarekit.general.pipeline import solve
 from rarekit.general.problem import Problem, check_problem
-from rarekit.general.schedule import Schedule
-from rarekit.general.shaker import Shake
+from rarekit.general.task import Task
 
 _MOST_FLOATS = 10**8
 _MOST_MOVES = 2000
+
+
+class NotReached(RuntimeError):
+    """No point of the event was found."""
 
 
 @estimator
@@ -43,6 +46,7 @@ def scenarios(
     event = Event.of(above, below)
     size = checks.integer("size", size, 1, _MOST_FLOATS // check_problem(problem).dim)
     with Run(**options) as run:
+        problem.check(run)
         return np.ascontiguousarray(problem.inputs(event_points(run, problem, event, size)))
 
 
@@ -51,35 +55,36 @@ def event_points(run: Run, problem: Problem, event: Event, size: int) -> np.ndar
     # Only the regions' shares depend on the precision, and few draws cannot show them finely.
     wanted = min(max(2 * size, 100), run.rtol**-2)
     with run.aiming_at(wanted**-0.5):
-        plan = Plan(run, problem, event, Schedule())
-    ladder, generator = plan.ladder, run.stream().generator
-    points = Points.even(ladder.points, ladder.heights) if ladder.obstacle is None else None
+        solved = solve(Task(run, problem, event), lambda choice: None)
+    choice, ladder, generator = solved.choice, solved.found.ladder, run.stream().generator
+    points = choice.fit.hits if choice.fit else None
+    if points is None and ladder.reached:
+        points = Points.even(ladder.points, ladder.heights)
     starts, mixed = None, False
     try:
-        if plan.sampler is not None:
-            samples = min(wanted * plan.cost, run.remaining / 2) / plan.sampler.cost
+        if choice.sampler is not None:
+            samples = min(wanted * (choice.cost + 1), run.remaining / 2) / choice.sampler.cost
             keep = int(max(size, min(4 * wanted, 2**23 / problem.normals)))
-            drawn = gather(run, plan.sampler, samples, keep)[1]
+            drawn = gather(run, choice.sampler, samples, keep)[1]
             points = drawn if len(drawn) else points
         if points is not None and len(points):
             starts = points.resampled(generator, size)
-            shake = ladder.shakes[-1] if ladder.shakes else Shake.of_step(0.5)
-            shaking = Shaking.tuned(run, problem, event, points, shake)
+            shaking = Shaking.tuned(solved.task, points, ladder.last_shake)
             moves = min(max(shaking.moves, 20), _MOST_MOVES)
             mixed = size * moves <= run.remaining
             starts = shaking.apply(run, starts, moves)
-            if mixed and shaking.acceptance < 0.02:
+            if mixed and shaking.acceptance < tuning.STUCK_ACCEPTANCE:
                 run.warn("The shaker hardly moves inside this event, so scenarios may repeat.")
     except Stopped:
         mixed = False
         if starts is None and points is not None and len(points):
             starts = points.resampled(generator, size)
     if starts is None:
-        bound = ladder.statistic().ci()[1] if ladder.obstacle else math.nan
+        bound = solved.probability.ci()[1]
         reason = (
             "within the budget" if ladder.obstacle in (None, "budget") else f"(at most {bound:.2g})"
         )
-        raise RuntimeError(f"the event was not reached {reason}, so there are no scenarios")
+        raise NotReached(f"the event was not reached {reason}, so there are no scenarios")
     if not mixed:
         run.warn(
             "A budget ended the run before the scenarios were independent. "

@@ -9,11 +9,14 @@ import numpy as np
 
 from rarekit.core import Estimate, Options, Run, Statistic, Tally, checks, estimator
 from rarekit.general.collecting import Measure
+from rarekit.general.diagnostics import diagnostics
 from rarekit.general.estimators import Payoff, loosely, payoffs
 from rarekit.general.event import Event
-from rarekit.general.plan import Plan
+from rarekit.general.pipeline import solve
 from rarekit.general.problem import Problem, call_on_rows, check_problem
+from rarekit.general.sample import Question
 from rarekit.general.schedule import Schedule
+from rarekit.general.task import Task
 
 # A sensitivity near zero is measured against this share of its weight's typical size.
 _SMALLEST_SENSITIVITY = 0.2
@@ -66,9 +69,9 @@ def sensitivities(
             for j in range(2, 2 + len(names))
         ]
 
-    def watched(tally: Tally) -> list[Statistic]:
+    def watched(tally: Tally, chance: Statistic) -> list[Statistic]:
         if not tally.hits[1]:
-            return [loosely(plan, tally)]
+            return [loosely(chance, run)]
         floored = [
             replace(f, centre=max(abs(f.centre), _SMALLEST_SENSITIVITY * f.magnitude))
             for f in ratios(tally)
@@ -76,11 +79,13 @@ def sensitivities(
         return [tally.mean(1), *floored]
 
     with Run(**options) as run:
-        plan = Plan(run, model, event, schedule)
-        tally = plan.sample(measure, watched)
-        value = run.estimate(tally.mean(1), method=plan.name, diagnostics=plan.diagnostics(tally))
+        solved = solve(Task(run, model, event, schedule), lambda choice: Question(measure, watched))
+        tally = solved.sample.tally
+        value = run.estimate(
+            solved.widened(tally.mean(1)), method=solved.method, diagnostics=diagnostics(solved)
+        )
         return {
-            name: run.estimate(statistic, method=plan.name, diagnostics={"value": value})
+            name: run.estimate(statistic, method=solved.method, diagnostics={"value": value})
             for name, statistic in zip(names, ratios(tally))
         }
 

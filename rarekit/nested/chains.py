@@ -10,11 +10,11 @@ import numpy as np
 from rarekit.core import Run, Stream, Tally
 from rarekit.general.collecting import Shaking, gather, store
 from rarekit.general.event import Event
-from rarekit.general.plan import Plan
+from rarekit.general.pipeline import Solution, solve
 from rarekit.general.problem import Problem
 from rarekit.general.samplers import Drawn, Sampler, Splitting
-from rarekit.general.schedule import Schedule
 from rarekit.general.shaker import Chains, Shake
+from rarekit.general.task import Task
 
 _MOST_FLOATS = 2**19
 
@@ -59,20 +59,20 @@ class Walker:
 
     @staticmethod
     def of(
-        run: Run, plan: Plan, kernel: str, rho: float | None, centre: np.ndarray | None
+        run: Run, solved: Solution, kernel: str, rho: float | None, centre: np.ndarray | None
     ) -> "Walker | None":
         """None if the pilot found no point of the event."""
-        problem, event, ladder, sampler = plan.problem, plan.event, plan.ladder, plan.sampler
-        if sampler is None or not (ladder.levels or sampler.name == "importance"):
+        problem, event = solved.task.problem, solved.task.event
+        ladder, sampler = solved.found.ladder, solved.choice.sampler
+        if sampler is None:
             return None
-        if sampler.name == "crude":
+        if sampler.name == "crude" and ladder.reached:
             sampler = Splitting(problem, event, ladder.levels, ladder.shakes)
         samples = min(1024, run.remaining // (8 * sampler.cost))
         if not samples or not len(points := gather(run, sampler, samples, 256)[1]):
             return None
-        shake = ladder.shakes[-1] if ladder.shakes else Shake.of_step(0.5)
         if rho is None:
-            shake = Shaking.tuned(run, problem, event, points, shake).shake
+            shake = Shaking.tuned(solved.task, points, ladder.last_shake).shake
         else:
             shake = Shake.of_rho(rho)
         if kernel == "NR" and centre is None:
@@ -87,10 +87,10 @@ class Walker:
         return self.sampler.cost + math.ceil(per_chain / self.draws_per_chain)
 
 
-def plan_for(run: Run, problem: Problem, event: Event) -> Plan:
+def prepare(run: Run, problem: Problem, event: Event) -> Solution:
     # Chains do most of the work, so their starts need not be the best possible.
     with run.aiming_at(max(run.rtol, 0.05)):
-        return Plan(run, problem, event, Schedule())
+        return solve(Task(run, problem, event), lambda choice: None)
 
 
 class Block:

@@ -6,10 +6,10 @@ from typing import Any, Unpack
 
 from rarekit.core import Estimate, Options, Run, Statistic, checks, estimator
 from rarekit.core.stream import Stopped
-from rarekit.general import findings
+from rarekit.general.check import level_warnings
 from rarekit.general.event import Event
 from rarekit.general.problem import Problem, check_problem
-from rarekit.nested.chains import Walker, plan_for
+from rarekit.nested.chains import Walker, prepare
 from rarekit.nested.fit import Regressors
 from rarekit.nested.functions import Functions, Inner, Outer
 from rarekit.nested.methods import Stages, answer, bias, is_biased, noise
@@ -107,13 +107,14 @@ def expectation(
         if kernel != "NR":
             raise ValueError("centre= applies only to kernel='NR'")
     with Run(**options) as run:
-        plan = plan_for(run, problem, event)
+        problem.check(run)
+        solved = prepare(run, problem, event)
         try:
-            walker = Walker.of(run, plan, kernel, rho, centre)
+            walker = Walker.of(run, solved, kernel, rho, centre)
         except Stopped:
             walker = None
         if walker is None:
-            if plan.ladder.obstacle is None:
+            if solved.found.ladder.obstacle is None:
                 run.warn_budget()
             return run.estimate(Statistic.not_reached(lower=-math.inf), method=method)
         stages = Stages(run, walker, functions)
@@ -121,8 +122,8 @@ def expectation(
             stages.crude(inner_size)
         else:
             stages.regression(regressors)
-        if walker.sampler.name == "splitting":
-            findings.warn_of_ladder(run, event, plan.ladder, stages.tally, plan._floor)
+        for text in level_warnings(event, solved.found.ladder, stages.tally):
+            run.warn(text)
         return _report(stages, method, kernel, regressors)
 
 

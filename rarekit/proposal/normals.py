@@ -1,18 +1,20 @@
-"""A Gaussian mixture in a few dimensions: fitted to weighted points, then made safe to sample."""
+"""Normals with full covariances in a few dimensions: fitted to weighted points, then made safe to sample."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rarekit.core import Stream
-from rarekit.fast import exp, kernel, log
+from rarekit.fast import kernel
+from rarekit.proposal.weights import normalise
 
 _ITERATIONS = 12
 _DEFENSIVE_SHARE = 0.1
 
 
-class Mixture:
+class Normals:
     """Component k has `shares[k]`, `means[k]`, and `variances[k]` along columns of `axes[k]`."""
 
     def __init__(
@@ -26,9 +28,8 @@ class Mixture:
         counts = stream.generator.multinomial(size, self.shares)
         return _place(stream.normal((self.means.shape[1], size)), counts, self.means, self._roots)
 
-    def log_weights(self, y: np.ndarray) -> np.ndarray:
-        """The log of the standard normal density over the mixture's."""
-        return -_normalise(self._coefficients @ _features(np.ascontiguousarray(y)))
+    def log_ratio(self, y: np.ndarray) -> np.ndarray:
+        return normalise(self.coefficients @ _features(np.ascontiguousarray(y)))
 
     @cached_property
     def _roots(self) -> np.ndarray:
@@ -36,7 +37,7 @@ class Mixture:
         return (self.axes * np.sqrt(self.variances)[:, None, :]) @ self.axes.transpose(0, 2, 1)
 
     @cached_property
-    def _coefficients(self) -> np.ndarray:
+    def coefficients(self) -> np.ndarray:
         """Each component's log density ratio is linear in `_features`, so one product gives all."""
         precision = (self.axes / self.variances[:, None, :]) @ self.axes.transpose(0, 2, 1)
         linear = np.einsum("kij,kj->ki", precision, self.means)
@@ -48,9 +49,32 @@ class Mixture:
         return np.column_stack([constant, linear, quadratic])
 
 
-def fit_mixture(
+@dataclass(frozen=True)
+class Subspace:
+    """`normals` in the coordinates of orthonormal `directions`, and standard in all others."""
+
+    directions: np.ndarray
+    normals: Normals
+
+    def sample(self, stream: Stream, size: int) -> np.ndarray:
+        y = self.normals.sample(stream, size)
+        if len(y) == len(self.directions):
+            return self.directions @ y
+        z = stream.normal((len(self.directions), size))
+        z += self.directions @ (y - self.directions.T @ z)
+        return z
+
+    def log_ratio(self, z: np.ndarray) -> np.ndarray:
+        return self.normals.log_ratio(self.directions.T @ z)
+
+    def refitted(self, z: np.ndarray, weights: np.ndarray) -> "Subspace":
+        """Itself: it needs far more points than one round gives, and `fit_normals` takes them."""
+        return self
+
+
+def fit_normals(
     y: np.ndarray, weights: np.ndarray, components: int, generator: np.random.Generator
-) -> Mixture:
+) -> Normals:
     """Fit by expectation-maximisation. A weight of 1 stands for one independent point.
 
     A best fit has lighter tails than the law it fits, which makes weights wild. So every
@@ -62,13 +86,13 @@ def fit_mixture(
     for _ in range(_ITERATIONS if components > 1 else 1):
         belonging *= weights
         mixture = _maximise(belonging @ features.T, len(y))
-        belonging = mixture._coefficients @ features
-        _normalise(belonging)
+        belonging = mixture.coefficients @ features
+        normalise(belonging)
     whole = _maximise((features @ weights)[None], len(y))
     fitted = mixture.shares**0.8
     # Widening costs a factor in every direction, so there is less of it when they are many.
     widening = 1 + 0.9 / math.sqrt(len(y))
-    return Mixture(
+    return Normals(
         np.append(fitted / fitted.sum() * (1 - _DEFENSIVE_SHARE), _DEFENSIVE_SHARE),
         np.vstack([mixture.means, whole.means]),
         np.vstack(
@@ -96,7 +120,7 @@ def _nearest_seeds(
     return owners
 
 
-def _maximise(sums: np.ndarray, dim: int) -> Mixture:
+def _maximise(sums: np.ndarray, dim: int) -> Normals:
     """The mixture with these sums of features, keeping only what stands out from noise."""
     sums = sums[sums[:, 0] > 1e-6 * sums[:, 0].sum()]
     counts, moments = sums[:, 0], sums / sums[:, :1]
@@ -109,7 +133,7 @@ def _maximise(sums: np.ndarray, dim: int) -> Mixture:
     deviations = np.sqrt(np.maximum(variances, 1e-12))
     narrow = np.minimum(deviations / np.maximum(1 - noise, 1e-9) + 1 / counts[:, None], 1)
     deviations = np.where(deviations < 1, narrow, np.maximum(deviations - 0.6 * noise, 1))
-    return Mixture(counts, means, deviations**2, axes)
+    return Normals(counts, means, deviations**2, axes)
 
 
 @kernel
@@ -128,28 +152,6 @@ def _features(y: np.ndarray) -> np.ndarray:
                 out[row, n] = y[i, n] * y[j, n]
             row += 1
     return out
-
-
-@kernel
-def _normalise(logs: np.ndarray) -> np.ndarray:
-    """Turn each column of logs into shares, in place, and return the log of its total."""
-    rows, count = logs.shape
-    top, total = logs[0].copy(), np.zeros(count)
-    for k in range(1, rows):
-        for n in range(count):
-            top[n] = max(top[n], logs[k, n])
-    for k in range(rows):
-        for n in range(count):
-            # The floor keeps subnormal numbers, which are slow, out of later products.
-            logs[k, n] = exp(max(logs[k, n] - top[n], -200.0))
-            total[n] += logs[k, n]
-    for n in range(count):
-        top[n] += log(total[n])
-        total[n] = 1 / total[n]
-    for k in range(rows):
-        for n in range(count):
-            logs[k, n] *= total[n]
-    return top
 
 
 @kernel

@@ -9,6 +9,8 @@ import math
 import numpy as np
 from scipy import fft
 
+from rarekit.proposal.weights import shrunk
+
 FEW_DIMENSIONS = 8
 _MOST_DIRECTIONS = 32
 # Above this dimension only the widest directions are sought, without forming a square matrix.
@@ -16,12 +18,22 @@ _DENSE = 400
 
 
 def find_directions(
-    z: np.ndarray, weights: np.ndarray, half: np.ndarray, generator: np.random.Generator
+    z: np.ndarray,
+    weights: np.ndarray,
+    half: np.ndarray,
+    generator: np.random.Generator,
+    given: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Orthonormal columns for (dim, n) points, of which the mask `half` marks one half."""
+    """Orthonormal columns for (dim, n) points, of which the mask `half` marks one half.
+
+    They begin with the orthonormal columns `given`, such as the score's gradients.
+    """
     dim = len(z)
     if dim <= FEW_DIMENSIONS:
         return np.eye(dim)
+    given = np.zeros((dim, 0)) if given is None else given
+    if given.size:  # With fresh normals in their place, those directions are not found again.
+        z = z + given @ (generator.standard_normal((given.shape[1], z.shape[1])) - given.T @ z)
     halves = [np.where(side, weights, 0) / weights[side].sum() for side in (half, ~half)]
     first, second = (z @ shares for shares in halves)
     # 0.455 is the median of a squared standard normal.
@@ -38,6 +50,8 @@ def find_directions(
     narrow = _leading(held_out < 1 / (1 + max(margin, 0.3))) if middle else 0
     # Where several directions stand out, the next one down usually matters too.
     wide += wide >= 3
+    if not confirmed and (wide or narrow or given.size):
+        found = []
     if wide or narrow:
         moments, axes = _spectrum(z, (halves[0] + halves[1]) / 2, known, generator)
         chosen = np.unique(np.r_[:narrow, len(moments) - wide : len(moments)])
@@ -46,8 +60,8 @@ def find_directions(
             _denoised(axes[:, i] * abs(moments[i] - 1), noise * max(moments[i], 1e-12))
             for i in chosen[np.argsort(-gain)]
         ]
-        found = (found if confirmed else []) + extra
-    basis = np.linalg.qr(np.column_stack(found[:_MOST_DIRECTIONS]))[0]
+        found += extra
+    basis = np.linalg.qr(np.column_stack([given, *found])[:, :_MOST_DIRECTIONS])[0]
     # Eigenvectors' signs vary with the processor; a seeded result should not.
     return basis * np.sign(basis[np.abs(basis).argmax(axis=0), np.arange(basis.shape[1])])
 
@@ -79,21 +93,5 @@ def _spectrum(
 
 def _denoised(seen: np.ndarray, noise: float) -> np.ndarray:
     """What stands out in single coordinates, plus what is faint but varies smoothly along them."""
-    peaks = _shrunk(seen, noise)
-    return peaks + fft.idct(_shrunk(fft.dct(seen - peaks, norm="ortho"), noise), norm="ortho")
-
-
-def _shrunk(seen: np.ndarray, noise: float) -> np.ndarray:
-    """The posterior mean under a fitted scale mixture of normals (Stephens, 2017).
-
-    When few coordinates carry the signal, the rest shrink to zero and take their noise along.
-    """
-    largest = max(float(np.max(seen**2)), 4 * noise)
-    signal = np.r_[1e-3 * noise, np.geomspace(noise, largest, 6)][:, None]
-    logs = -(seen**2 / (signal + noise) + np.log(signal + noise)) / 2
-    likelihood = np.exp(logs - logs.max(axis=0))
-    prior = np.full(len(signal), 1 / len(signal))
-    for _ in range(30):
-        prior *= likelihood @ (1 / (prior @ likelihood)) / len(seen)
-    posterior = prior[:, None] * likelihood / (prior @ likelihood)
-    return seen * (posterior * signal / (signal + noise)).sum(axis=0)
+    peaks = shrunk(seen, noise)
+    return peaks + fft.idct(shrunk(fft.dct(seen - peaks, norm="ortho"), noise), norm="ortho")
