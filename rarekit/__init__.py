@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rarekit import credit, diffusion, levy, market, models, nested, plot, reports, tails
     from rarekit.core import Estimate, EstimateWarning
+    from rarekit.general.design import design_points
     from rarekit.general.estimators import expectation, probability
     from rarekit.general.problem import Problem
     from rarekit.general.quantile import quantile
@@ -22,6 +23,7 @@ __all__ = [
     "TableError",
     "TableWarning",
     "credit",
+    "design_points",
     "diffusion",
     "expectation",
     "levy",
@@ -44,6 +46,7 @@ _HOMES = {
     "Risk": "core",
     "TableError": "tables",
     "TableWarning": "tables",
+    "design_points": "general.design",
     "expectation": "general.estimators",
     "probability": "general.estimators",
     "quantile": "general.quantile",

@@ -26,9 +26,8 @@ class Verdict:
 
 def check(task: Task, found: Exploration, choice: Choice, sample: Sample) -> Verdict:
     """The first reason to doubt the estimate. With no sample, it is the proposal's last trial."""
-    notes = _of_obstacle(task, found, choice) + level_warnings(
-        task.event, found.ladder, sample.tally
-    )
+    notes = _of_obstacle(task, found, choice) + _of_laws(task, found, choice, sample)
+    notes += level_warnings(task.event, found.ladder, sample.tally)
     if choice.sampler is None or isinstance(choice.sampler, Crude):
         return Verdict(None, notes)
     if choice.flaw:
@@ -77,6 +76,19 @@ def _exceeds(first: Statistic, second: Statistic) -> bool:
         return False
     ratio = math.exp(min(second.log_value - first.log_value, 1.0))
     return 1 - ratio > 4 * math.hypot(first.rel_error, ratio * second.rel_error) + 1e-9
+
+
+def _of_laws(task: Task, found: Exploration, choice: Choice, sample: Sample) -> tuple[str, ...]:
+    """Whether the event lies past the depth to which an input's law is known."""
+    z, weights = np.zeros((task.dim, 0)), None
+    if choice.fit is not None and choice.fit.hits is not None:
+        z, weights = choice.fit.hits.z, choice.fit.hits.shares
+    elif found.ladder.reached:
+        z = found.ladder.points
+    elif choice.sampler is not None and (not sample.tally.count or sample.tally.hits[0]):
+        return ()
+    text = task.problem.depth_warning(z, weights)
+    return (text,) if text else ()
 
 
 def _of_obstacle(task: Task, found: Exploration, choice: Choice) -> tuple[str, ...]:

@@ -117,5 +117,7 @@ def _on_ladder(task: Task, found: Exploration) -> Choice:
 
 def _edges(plain: np.ndarray, level: float) -> np.ndarray:
     """The heights at which plain sampling traces its tail curve."""
+    if level == -math.inf:
+        return np.array([level])
     lowest = plain[np.isfinite(plain)].min(initial=level)
     return np.unique(np.linspace(lowest, level, _CURVE_POINTS))

@@ -7,7 +7,6 @@ import numpy as np
 
 from rarekit.core import Statistic
 from rarekit.core.stream import Stopped
-from rarekit.general import tuning
 from rarekit.general.event import Event
 from rarekit.general.ladder import Ladder
 from rarekit.general.samplers import PASSED, SEEN
@@ -28,6 +27,15 @@ class Curve(NamedTuple):
     heights: np.ndarray
     logs: np.ndarray
     errors: np.ndarray
+
+    def falls_short_of(self, ladder: Ladder) -> bool:
+        """Whether the climb passed some level far more easily than this curve says."""
+        if not len(self.heights):
+            return True
+        climbed = np.cumsum(np.log(ladder.shares)) - 3 * np.sqrt(2 * np.cumsum(ladder.variances))
+        return bool(
+            (np.interp(ladder.levels, self.heights, self.logs + self.errors) < climbed).any()
+        )
 
     def ending_at(self, level: float, answer: Statistic) -> "Curve":
         """The curve with the answer as its last point."""
@@ -55,15 +63,15 @@ def plain_curve(heights: np.ndarray, event: Event, log_weights: np.ndarray | Non
     return Curve(heights[ranks][kept], logs[kept], errors[kept])
 
 
-def traced_curve(task: Task, ways: Ways) -> Curve | None:
+def traced_curve(task: Task, ways: Ways, size: int) -> Curve | None:
     """The curve by importance sampling, from laws at each stage of the way to each region."""
     run, lanes = task.run, lanes_for(task.dim)
     stages = int(min((ways.depth or 0) + 2, _MOST_STAGES))
     laws = tuple(law for part in np.linspace(0, 1, stages)[:-1] if (law := ways.proposal(part)))
     proposal, stream = Mixture(laws, np.full(len(laws), 1 / len(laws))), run.stream()
     heights, log_weights = [], []
-    for first in range(0, tuning.CURVE_DRAWS, lanes):
-        z = proposal.sample(stream, min(lanes, tuning.CURVE_DRAWS - first))
+    for first in range(0, size, lanes):
+        z = proposal.sample(stream, min(lanes, size - first))
         try:
             stream.check()
             heights.append(task.problem.signed_scores(z, task.event.sign))

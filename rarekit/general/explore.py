@@ -117,13 +117,16 @@ def _with_long_climb(task: Task, found: Exploration) -> Exploration:
 
 
 def _with_curve(task: Task, found: Exploration) -> Exploration:
-    """The climb traces the tail curve, unless it went past a way to lose."""
+    """The tail curve is the climb's, unless the search's ways trace a better one."""
     ladder = found.ladder
-    if ladder.reached and found.log_unclimbed < ladder.log_probability - 1:
-        return replace(found, curve=None)
-    affordable = tuning.SHORT_CLIMB_SHARE * task.run.remaining > tuning.CURVE_DRAWS
-    if task.adaptive and affordable and found.ways.depth is not None:
-        return replace(found, curve=traced_curve(task, found.ways) or found.curve)
+    complete = ladder.reached and found.log_unclimbed < ladder.log_probability - 1
+    size = int(np.clip(tuning.CURVE_PER_EFFORT * task.effort, *tuning.CURVE_DRAWS))
+    affordable = task.adaptive and size < tuning.SHORT_CLIMB_SHARE * task.run.remaining
+    if affordable and found.ways.depth is not None and not (complete and found.thorough):
+        curve = traced_curve(task, found.ways, size)
+        # On the way there, a region that is nothing at the threshold may hold most of the tail.
+        if curve is not None and not (complete and curve.falls_short_of(ladder)):
+            return replace(found, curve=curve)
     return replace(found, curve=None) if ladder.levels else found
 
 

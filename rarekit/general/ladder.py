@@ -86,7 +86,7 @@ class Ladder:
         """
         if self.reached:
             doubt = "This is the pilot run's rough estimate, and its error bar may be too small."
-            spread = math.expm1(min(self.log_error, 50))
+            spread = max(math.expm1(min(self.log_error, 50)), self.size**-0.5)
             return Statistic(1.0, spread, self.log_probability, spread, bounds=(0, 1), doubt=doubt)
         if not self.levels and self.searched:
             upper = min(upper, Statistic.binomial(0, self.searched).ci()[1])

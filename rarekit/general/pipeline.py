@@ -65,7 +65,10 @@ class Solution:
             return replace(statistic, interval=partial(_between, 0.0, self._plain_bound))
         most = math.exp(min(math.log(self._plain_bound) - chance.log_value, 700))
         factor = max(min(self.shortfall, most), 1.0)
-        return replace(statistic, interval=partial(_stretched, statistic, factor))
+        interval = partial(_stretched, statistic, factor)
+        # After a failed check the sample's own error would claim digits that nothing supports.
+        spread = max(statistic.spread, abs(statistic.centre) * bool(self.verdict.failure))
+        return replace(statistic, spread=spread, interval=interval)
 
     @property
     def _plain_bound(self) -> float:
@@ -108,7 +111,7 @@ def _warn(solution: Solution) -> None:
         run.warn_budget()
     raised = "The upper end of its interval allows for that."
     if verdict.failure:
-        run.warn(f"This estimate may be too low: {verdict.failure}. {raised}")
+        run.warn(f"This estimate may be too low: {verdict.failure}. {raised}", converged=False)
     elif solution.sample.probability.reached and solution.shortfall > 1:
         run.warn(
             "The budget cut short the search for ways to lose, so this estimate may be too low. "

@@ -83,9 +83,9 @@ def _solve_nearby(task: Task, target: float) -> tuple[Solution, np.ndarray]:
         if attempt.excess > _FURTHEST:
             level = attempt.further
             continue
-        while (lower := guess(aim := aim + min(_AIM - attempt.excess, _LONGEST_STEP))) >= level:
-            pass
-        level = lower
+        while aim < 0 and level >= attempt.task.event.level:
+            aim += min(_AIM - attempt.excess, _LONGEST_STEP)
+            level = guess(aim)
     return solved, attempt.grid
 
 

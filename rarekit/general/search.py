@@ -79,11 +79,24 @@ class Ways:
             return True
         return bool(self.stalled) and len(self.stalled[0]) > FEW_DIMENSIONS
 
+    def centre(self, way: int) -> np.ndarray:
+        """A typical point of one way, counting as `log_masses` does."""
+        if way < len(self.regions):
+            region = self.regions[way]
+            return region.law.mean if region.point is None else region.point
+        way -= len(self.regions)
+        for pushes in self.pushes:
+            if way < len(pushes.axes):
+                break
+            way -= len(pushes.axes)
+        point = pushes.rest.mean.copy()
+        point[pushes.axes[way]] = pushes.values[way]
+        return point
+
     def members(self, z: np.ndarray) -> np.ndarray:
         """(ways, n): whether each point lies beyond each region's tangent plane, or each jump."""
         rows = [np.zeros((0, z.shape[1]), bool)]
-        for region in self.regions:
-            centre = region.law.mean if region.point is None else region.point
+        for centre in map(self.centre, range(len(self.regions))):
             radius = float(np.linalg.norm(centre))
             rows.append((centre @ z >= radius * (radius - tuning.SLACK))[None])
         for pushes in self.pushes:

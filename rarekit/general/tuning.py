@@ -60,7 +60,8 @@ PAPER_KEEP = 0.1
 FEWEST_CHAINS, USUAL_CHAINS, MOST_CHAINS, MISSED_CHAINS, CHAINS_SHARE = 64, 256, 768, 128, 0.25
 # With few inputs no direction is learned, so chains need not forget a shared ancestor.
 FEW_INPUT_MOVES = 12
-CURVE_DRAWS = 3000
+# Draws that trace the tail curve to about 15% all along.
+CURVE_PER_EFFORT, CURVE_DRAWS = 1.0, (1000, 3000)
 
 # ---- Choose: the fit
 TRIAL_PER_EFFORT, SMALLEST_TRIAL, TRIAL_GROWTH = 0.4, 40, 1.6

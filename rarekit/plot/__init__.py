@@ -14,7 +14,7 @@ _FIGURES = {
     "market": ("backtest", "crash_losses", "loss_tail"),
     "models": ("paths", "wing"),
     "nested": ("inner_fit",),
-    "general": ("levels", "tail_curve"),
+    "general": ("design_points", "levels", "tail_curve"),
     "tails": ("formula_error",),
 }
 _MODULES = {name: module for module, names in _FIGURES.items() for name in names}

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 # Differences over this many deviations see through rounding, and through small steps in a score.
 _GRADIENT_STEP = 0.02
 # Curvature is measured over the range that typical draws cover.
 _CURVATURE_STEP = 1.5
+# Second differences at a design point use this step, and are blurred by rounding below it.
+_HESSIAN_STEP = 0.05
 _MOST_ITERATIONS, _MOST_HALVINGS = 12, 4
 # A crossing is sought within this factor of its guess, in steps that start at the other.
 _FURTHEST_FACTOR, _FIRST_FACTOR = 1e4, 1.05
@@ -187,6 +189,31 @@ def differences(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray,
             slopes += normal * (ahead - value) / _GRADIENT_STEP
             value -= _finite(slopes) @ point
     return value, _finite(slopes), bends
+
+
+def curvatures(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The boundary's principal curvatures at a design point, rising, and their directions.
+
+    A boundary that bends away from the origin has positive ones. They cost dim^2 evaluations.
+    """
+    normal, size = point / np.linalg.norm(point), surface.dim - 1
+    tangents = linalg.null_space(normal[None])
+
+    def ends(directions: np.ndarray) -> np.ndarray:
+        steps = _HESSIAN_STEP * np.hstack([directions, -directions])
+        return surface.at(point[:, None] + steps).reshape(2, -1)
+
+    centre, pairs = surface.at(point[:, None])[0], np.zeros((size, size))
+    with np.errstate(all="ignore"):
+        slope = np.subtract(*ends(normal[:, None] / 10))[0] / (_HESSIAN_STEP / 5)
+        for i in range(size):
+            sums = (tangents[:, i:] + tangents[:, [i]]) / 2
+            pairs[i, i:] = pairs[i:, i] = (ends(sums).sum(axis=0) - 2 * centre) / _HESSIAN_STEP**2
+        bends = ((np.diag(pairs) + np.diag(pairs)[:, None]) / 2 - 2 * pairs) / slope
+    if not np.isfinite(bends).all():
+        return np.full(size, np.nan), tangents
+    values, vectors = np.linalg.eigh(bends)
+    return values, tangents @ vectors
 
 
 def tilt(

@@ -1,4 +1,4 @@
-"""Normals with full covariances in a few dimensions: fitted to weighted points, then made safe to sample."""
+"""Normals with full covariances in few dimensions: fitted to points, then made safe to sample."""
 
 import math
 from dataclasses import dataclass

@@ -192,8 +192,9 @@ def test_splitting_alone_says_when_its_levels_lead_the_wrong_way():
             estimate = rk.probability(
                 DECEPTIVE, above=2.7, method="splitting", rng=seed, rtol=0.3, max_evaluations=1e5
             )
-        if estimate.ci(0.9999)[1] < known.DECEPTIVE_TRUTH / 10:
+        if estimate.value < known.DECEPTIVE_TRUTH / 10:
             assert any("lead away" in text for text in estimate.warnings)
+            assert estimate.ci()[1] > known.DECEPTIVE_TRUTH
             return
     pytest.fail("splitting was never misled, so the warning went untested")
 
