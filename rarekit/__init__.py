@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rarekit import credit, diffusion, levy, market, models, nested, plot, reports, tails
-    from rarekit.core import Estimate, EstimateWarning
+    from rarekit.core import Estimate, EstimateWarning, Risk
     from rarekit.general.design import design_points
     from rarekit.general.estimators import expectation, probability
     from rarekit.general.problem import Problem

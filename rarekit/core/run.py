@@ -23,8 +23,13 @@ Statistics = Callable[[Tally], Sequence[Statistic]]
 
 # An early variance is rough, so a round multiplies the sample by at most this.
 _GROWTH = 8
-# The sample grows up to this many times past rtol while the estimator is still this skewed.
-_PATIENCE, _SETTLED_SKEW = 4, 0.35
+# Runs that stop on a narrow pass are a biased lot, so a round overshoots by this factor, and by
+# this much more for each unit of rtol, since a small sample's error is rougher.
+_MARGIN, _MARGIN_PER_RTOL = 1.03, 2.5
+# The sample grows up to this many times past rtol, by this factor, while it is still this skewed.
+_PATIENCE, _PATIENT_GROWTH, _SETTLED_SKEW = 4, 1.5, 0.35
+# A value counts as zero within this many errors, if they are under this part of rtol of its terms.
+_ZERO_ERRORS, _ZERO_PART = 3, 0.3
 
 
 class Run:
@@ -145,15 +150,16 @@ class Run:
                 self._progress.expected = int(min(needed / tally.count, 1e6) * self.evaluations)
                 self._progress.note = f"error {error:.2%}"
                 if error > rtol:
-                    # A rough error gets a margin: runs that stop on a narrow pass are a biased lot.
-                    wanted = min((1.03 + 2.5 * rtol) * needed, _GROWTH * tally.count)
+                    wanted = min(
+                        (_MARGIN + _MARGIN_PER_RTOL * rtol) * needed, _GROWTH * tally.count
+                    )
                 else:
                     patience = min(patience, _PATIENCE * max(tally.count, 2 * minimum))
                     if tally.count >= patience or all(map(_is_settled, seen)):
                         if any(statistic.rel_error > rtol for statistic in seen):
                             self.warn(_ZERO_WARNING, converged=False)
                         return tally
-                    wanted = 1.5 * tally.count
+                    wanted = _PATIENT_GROWTH * tally.count
             if tally.count + 1 > limit:
                 return tally
             samples = block * math.ceil((wanted - tally.count) / block)
@@ -199,7 +205,8 @@ _ZERO_WARNING = (
 
 def _is_zero(statistic: Statistic, rtol: float) -> bool:
     """Whether signed terms cancel so well that chasing a relative error would never end."""
-    return abs(statistic.centre) < 3 * statistic.spread < 0.3 * rtol * statistic.magnitude
+    noise = _ZERO_ERRORS * statistic.spread
+    return abs(statistic.centre) < noise < _ZERO_PART * rtol * statistic.magnitude
 
 
 def _is_settled(statistic: Statistic) -> bool:

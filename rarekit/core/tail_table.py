@@ -23,6 +23,8 @@ _POWERS = tuple((p, k) for p in (1, 2, 3) for k in range(p + 1))
 _FIRST, _SECOND = _POWERS.index((1, 0)), _POWERS.index((2, 0))
 # A tail probability this close to the level counts as equal to it.
 _ROUNDING = 1e-12
+# The normal scores of a 95% interval's ends, and of the furthest value that is still plausible.
+_USUAL_SCORE, _FAR_SCORE = 1.96, 3.5
 _UNBOUNDED = (-math.inf, math.inf)
 _FEW_SAMPLES = (
     "Too few samples lie on one side of this quantile to bound it. Allow a larger budget."
@@ -115,9 +117,9 @@ class TailTable:
         value = band.crossing(0.0)
         if not math.isfinite(value):
             return replace(Statistic.not_reached(self._bins.low[0], bounds[0]), doubt=_FEW_SAMPLES)
-        stderr = (band.crossing(1.96) - band.crossing(-1.96)) / 3.92
+        stderr = (band.crossing(_USUAL_SCORE) - band.crossing(-_USUAL_SCORE)) / (2 * _USUAL_SCORE)
         # On a lattice the 95% interval can be a point while the next atom is still plausible.
-        reach = max(band.crossing(3.5) - value, value - band.crossing(-3.5))
+        reach = max(band.crossing(_FAR_SCORE) - value, value - band.crossing(-_FAR_SCORE))
         stderr = max(stderr, reach / 4, band.resolution)
         doubt = None if math.isfinite(stderr) else _FEW_SAMPLES
         statistic = Statistic.of(value, stderr, interval=partial(_interval, band), doubt=doubt)
