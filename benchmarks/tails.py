@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import rarekit as rk
 from benchmarks.harness import cpu_seconds, main, row
-from rarekit.core import Stream
+from rarekit.core import Stream, Tally
 from rarekit.tails.mixture_sampler import MixtureSampler
 from rarekit.tails.orthant import OrthantSampler
 from rarekit.tails.small_sums import SumSampler
@@ -149,6 +149,22 @@ def samplers(blocks):
         compare(f"Weibull sum, {size} risks", sums.draw, baseline, sums.block, size, blocks)
 
 
+def tiles(blocks):
+    """Why the tails draw their mixtures inside their kernels, and not as whole arrays."""
+    for size in (2, 20):
+        farm = tails.GaussianCopula([stats.weibull_min(2)] * size, one_factor(size))
+        sums = SumSampler(farm._margins, farm.correlation, 0.02 * size, math.log(0.02 * size))
+
+        def by_arrays(stream, block, law=sums.tiles.law):
+            return Tally.of(np.ones(block), -law.log_ratio(law.sample(stream, block)))
+
+        def seconds(draw, block=sums.block):
+            return cpu_seconds(lambda: [draw(Stream(i), block) for i in range(blocks)])
+
+        what = f"Weibull sum, {size} risks: the weights alone as arrays, over a whole draw in tiles"
+        row(what, seconds(by_arrays) / seconds(sums.draw), at_least=1.1)
+
+
 def variance_ratios(rtol):
     for name, (law, rho, log_x, exact) in TABLES.items():
         mix = tails.LogNormalMixture(law, [[1, rho], [rho, 1]])
@@ -165,6 +181,7 @@ def benchmark(quick):
         formulas()
         active_sets()
         samplers(5 if quick else 100)
+        tiles(5 if quick else 100)
         variance_ratios(0.01 if quick else 0.002)
 
 

@@ -7,11 +7,13 @@ from itertools import chain
 import numpy as np
 from scipy import special
 
-from rarekit.core import Run, logsumexp
+from rarekit.core import Run
 from rarekit.levy import dual
 from rarekit.levy.contracts import Claim
 from rarekit.levy.sampler import PathSampler
+from rarekit.proposal.weights import effective_size, normalise
 
+# Paths in a sampler's trial, and in each of the rounds that tune a mixture's shares.
 _PILOT, _MIXTURE_PILOT, _MIXTURE_ROUNDS = 1024, 2048, 3
 # A tilt further than this from the plain law, in relative entropy, aims at a rare event.
 _RARE = 2.5
@@ -21,8 +23,10 @@ _CLEAR_GAIN = 2.0
 _DEFENCE = 0.2
 # The weaker tilts that get a trial, as parts of the dual problem's.
 _WEAKENINGS = (0.6, 0.3, 0.0)
-# Trials are made only if the budget holds this many pilots.
-_PILOTS_IN_BUDGET = 12
+# Trials and tuning rounds are made only if the budget holds this many of them.
+_PILOTS_IN_BUDGET, _ROUNDS_IN_BUDGET = 12, 16
+# A mixture's first shares count as the root of this many paths for each tilt.
+_PRIOR_PATHS = 10
 # A basket's scatter is ignored unless it moves the log weight by this much.
 _NOTABLE_SCATTER = 0.5
 # Strikes are lowered by these parts of the scatter, since its size is known only roughly.
@@ -159,21 +163,25 @@ def _mixture(
 
 
 def _tuned(run: Run | None, start: PathSampler | None) -> PathSampler | None:
-    """Move each tilt's share to the part of the price that it explains in a pilot."""
+    """Move each tilt's share to the part of the price that it explains in a pilot.
+
+    `proposal.mixture.refit_shares` flattens the shares, and most of these tilts deserve next to
+    none: with it, a far call on 50 assets takes a quarter more paths.
+    """
     if run is None or start is None or len(start.shares) == 1:
         return start
     sampler, size = start, min(_MIXTURE_PILOT, 4 * start.block)
     for _ in range(_MIXTURE_ROUNDS):
-        if run.remaining < 16 * size or run.out_of_time:
+        if run.remaining < _ROUNDS_IN_BUDGET * size or run.out_of_time:
             break
-        fraction, log_size, log_parts = sampler.paths(run.stream(), size)
+        fraction, log_size, parts = sampler.paths(run.stream(), size)
         run.spend(size)
         if not (paid := fraction > 0).any():
             break
-        log_terms = (log_parts + log_size - 2 * logsumexp(log_parts, axis=0))[:, paid]
-        terms = special.softmax(log_terms + np.log(fraction[paid]))
+        weights = special.softmax((log_size - normalise(parts))[paid] + np.log(fraction[paid]))
+        explained = parts[:, paid] @ weights
         # A pilot that rests on few paths says little about many shares.
-        effective = 1 / (terms.sum(axis=0) ** 2).sum()
-        trust = (1 - _DEFENCE) * effective / (effective + math.sqrt(10 * len(terms)))
-        sampler = replace(start, shares=trust * terms.sum(axis=1) + (1 - trust) * start.shares)
+        effective = effective_size(weights)
+        trust = (1 - _DEFENCE) * effective / (effective + math.sqrt(_PRIOR_PATHS * len(parts)))
+        sampler = replace(start, shares=trust * explained + (1 - trust) * start.shares)
     return sampler

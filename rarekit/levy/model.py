@@ -12,6 +12,10 @@ from numpy.typing import ArrayLike
 from rarekit.core import Stream, checks
 
 MAX_ASSETS = 250
+# A user's sampler is tried on this many draws, whose mean may stray by this many standard errors.
+_TRIAL_DRAWS, _MOST_ERRORS = 8192, 8
+# The trial's tilts go halfway to where the cumulant reaches this.
+_MODEST_CUMULANT = 8
 
 # Gives the increments of `size` paths, with shape (steps, assets, size).
 Increments = Callable[[Stream, int], np.ndarray]
@@ -172,12 +176,12 @@ class Model(LevyProcess):
                 "cumulant must be convex and finite on one interval; return inf wherever "
                 "E exp(theta X) is infinite, even if the formula gives a number there"
             )
-        time, size, modest = 0.5, 8192, grid[values <= 8]
+        time, size, modest = 0.5, _TRIAL_DRAWS, grid[values <= _MODEST_CUMULANT]
         for theta in (modest[0] / 2 * direction, max(modest[-1], 1) / 2 * direction):
             x = direction @ self._draw(theta[None], time, Stream(0), size)[0]
             gradient, hessian = self._differences(theta)
             mean, variance = time * gradient @ direction, time * direction @ hessian @ direction
-            if (x.mean() - mean) ** 2 > 64 * max(variance, x.var()) / size + 1e-12:
+            if (x.mean() - mean) ** 2 > _MOST_ERRORS**2 * max(variance, x.var()) / size + 1e-12:
                 shift = time * self.drift @ direction
                 raise ValueError(
                     f"sampler and cumulant disagree: at theta={self._argument(theta)} and "

@@ -20,6 +20,8 @@ _LOG_ROUNDING = -40
 # A payoff is nearly constant when its squared mean is this share of its mean square, and weights
 # are modest when their log mean square is under the second number.
 _STEADY, _MODEST = 0.7, 2
+# One more path at the bound may move the price by this part of its error, or of a tenth of rtol.
+_ONE_PATH = 1 / 3
 # Past this relative variance of the basket, a put's variance is lost in the parity formula.
 _WIDE_BASKET = 0.25
 _INFINITE_VARIANCE = (
@@ -182,7 +184,7 @@ def _targets(tally: Tally, sampler: PathSampler, intrinsic: float, rtol: float) 
     if sampler.log_bound is not None and side.reached:
         # Paths that pay near the bound may be unseen so far: one of them must not matter much.
         one_path = math.expm1(min(max(sampler.log_bound - side.log_value, 0), 700)) / tally.count
-        allowed = max(side.rel_error, rtol / 10) / 3
+        allowed = max(side.rel_error, rtol / 10) * _ONE_PATH
         targets.append(Statistic.of(1, rtol * math.sqrt(one_path / allowed)))
     return targets
 
@@ -203,9 +205,8 @@ def _variance_ratio(run: Run, claim: Claim, sampler: PathSampler, tally: Tally) 
         # the square is centred path by path. That puts their sample mean in place of 1, and
         # holds while the weights' mean square is modest.
         steady = math.exp(min(2 * side.log_value - log_square, 1))
-        modest = (
-            claim.log_growth(np.array([sampler.main_tilts, -sampler.main_tilts])).sum() < _MODEST
-        )
+        both_ways = np.array([sampler.main_tilts, -sampler.main_tilts])
+        modest = claim.log_growth(both_ways).sum() < _MODEST
         weight = tally.extras["weight"] / tally.count if steady > _STEADY and modest else 1.0
         log_plain = log_square + _log(1 - steady * (2 - weight))
     else:

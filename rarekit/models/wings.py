@@ -22,12 +22,17 @@ from rarekit.core import (
     logsumexp,
 )
 from rarekit.models.sabr import FractionalSABR, Volatility
+from rarekit.proposal.shifts import Shifts
 from rarekit.strict_json import jsonable
 
 MAX_STRIKES = 100
 _METHOD = "conditional importance"
 _NO_VOL = "No volatility gives the estimated price, which is at its bound. Ask for a smaller rtol."
-_SEARCH_CALLS, _PILOT, _PILOT_ROUNDS, _BLOCK = 200, 1024, 2, 1024
+# A strike's mode takes at most this many evaluations, and is rough, since pilots then move it.
+_SEARCH_CALLS, _SEARCH_TOLERANCE = 200, 1e-3
+_PILOT, _PILOT_ROUNDS, _BLOCK = 1024, 2, 1024
+# A search or a pilot is made only if the budget holds this many of them.
+_SEARCHES_IN_BUDGET, _PILOTS_IN_BUDGET = 8, 4
 
 
 @dataclass(frozen=True)
@@ -95,10 +100,10 @@ def smile(model: FractionalSABR, strikes: ArrayLike, **options: Unpack[Options])
                 "Read the results above the spot as lower bounds."
             )
         pricer = _Pricer(model)
-        shifts, units = _fit_shifts(run, pricer, strikes)
+        proposal, units = _fit_shifts(run, pricer, strikes)
         columns = range(len(strikes))
         tally = run.sample(
-            partial(_draw, pricer, strikes, shifts, units),
+            partial(_draw, pricer, strikes, proposal, units),
             block=_BLOCK,
             minimum=2 * _BLOCK,
             statistics=lambda tally: [tally.mean(i) for i in columns],
@@ -143,11 +148,11 @@ class _Pricer:
         return self.model.spot * np.exp(growth), deviation
 
 
-def _fit_shifts(run: Run, pricer: _Pricer, strikes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean input under each strike's price-weighted law, and a rough log price."""
+def _fit_shifts(run: Run, pricer: _Pricer, strikes: np.ndarray) -> tuple[Shifts, np.ndarray]:
+    """A shift to the mean input under each strike's price-weighted law, and a rough log price."""
     shifts, units = np.zeros((len(strikes), pricer.model.dim)), np.zeros(len(strikes))
     for i in range(len(strikes)):
-        if run.remaining > 8 * _SEARCH_CALLS and not run.out_of_time:
+        if run.remaining > _SEARCHES_IN_BUDGET * _SEARCH_CALLS and not run.out_of_time:
             shifts[i], units[i] = _mode(run, pricer, strikes[i : i + 1])
         else:
             run.warn(
@@ -155,18 +160,21 @@ def _fit_shifts(run: Run, pricer: _Pricer, strikes: np.ndarray) -> tuple[np.ndar
                 "error bar may both be far too small. Raise it.",
                 converged=False,
             )
+    proposal = Shifts.unit(shifts, np.ones(len(strikes)))
     for _ in range(_PILOT_ROUNDS):
-        if run.remaining > 4 * _PILOT and not run.out_of_time:
-            z, log_weights = _mixture(run.stream(), shifts, _PILOT)
+        if run.remaining > _PILOTS_IN_BUDGET * _PILOT and not run.out_of_time:
+            z = proposal.sample(run.stream(), _PILOT)
             run.spend(_PILOT)
-            logs = pricer.log_prices(z, strikes) + log_weights
+            logs = pricer.log_prices(z, strikes) - proposal.log_ratio(z)
             units = logsumexp(logs, axis=1) - math.log(_PILOT)
             # By parts, the mean input equals the mean gradient, which is far less noisy.
-            shifts = pricer.gradients(z, strikes, special.softmax(logs, axis=1))
-    return shifts, units
+            means = pricer.gradients(z, strikes, special.softmax(logs, axis=1))
+            proposal = replace(proposal, centres=means)
+    return proposal, units
 
 
 def _mode(run: Run, pricer: _Pricer, strike: np.ndarray) -> tuple[np.ndarray, float]:
+    """The peak of price times density. A price has no boundary for `proposal.modes` to walk."""
     from scipy.optimize import minimize
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -174,7 +182,7 @@ def _mode(run: Run, pricer: _Pricer, strike: np.ndarray) -> tuple[np.ndarray, fl
         value = point @ point / 2 - pricer.log_prices(z, strike)[0, 0]
         return value, point - pricer.gradients(z, strike, np.ones(1))[0]
 
-    settings = {"maxfun": _SEARCH_CALLS, "ftol": 1e-3}
+    settings = {"maxfun": _SEARCH_CALLS, "ftol": _SEARCH_TOLERANCE}
     best = minimize(
         objective, np.zeros(pricer.model.dim), jac=True, method="L-BFGS-B", options=settings
     )
@@ -182,24 +190,16 @@ def _mode(run: Run, pricer: _Pricer, strike: np.ndarray) -> tuple[np.ndarray, fl
     return best.x, -best.fun
 
 
-def _mixture(stream: Stream, shifts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Draws from an equal mixture of N(shift, I), and their log likelihood ratios."""
-    z = stream.normal((shifts.shape[1], size))
-    z += shifts.T[:, stream.generator.integers(len(shifts), size=size)]
-    log_ratios = shifts @ z - (shifts * shifts).sum(axis=1)[:, None] / 2
-    return z, math.log(len(shifts)) - np.logaddexp.reduce(log_ratios, axis=0)
-
-
 def _draw(
     pricer: _Pricer,
     strikes: np.ndarray,
-    shifts: np.ndarray,
+    proposal: Shifts,
     units: np.ndarray,
     stream: Stream,
     size: int,
 ) -> Tally:
-    z, log_weights = _mixture(stream, shifts, size)
-    logs = (pricer.log_prices(z, strikes) + log_weights - units[:, None]).T
+    z = proposal.sample(stream, size)
+    logs = (pricer.log_prices(z, strikes) - proposal.log_ratio(z) - units[:, None]).T
     return Tally.of(np.ones_like(logs), log_weights=logs)
 
 

@@ -8,6 +8,7 @@ columns of a (dim, n) array. Internal: these names may change.
 | `modes` | find the likeliest points of an event, and the normal law that suits each |
 | `mixture` | a mixture of any laws, its weights, and its refit by cross-entropy |
 | `shifts` | laws for many inputs: shifted normals, and a jump of one input |
+| `tiles` | draws of `shifts` from inside a kernel, for the cheapest losses |
 | `normals` | a law for few inputs, or few directions: normals with full covariances |
 | `subspace` | the few directions in which weighted points differ from standard normals |
 | `weights` | the arithmetic that the fits share |

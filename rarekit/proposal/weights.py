@@ -56,6 +56,13 @@ def shrunk(seen: np.ndarray, noise: float) -> np.ndarray:
 @kernel
 def normalise(logs: np.ndarray) -> np.ndarray:
     """Turn each column of logs into shares, in place, and return the log of its total."""
+    # The floor keeps subnormal numbers, which are slow, out of later products.
+    return normalise_down_to(logs, -200.0)
+
+
+@kernel
+def normalise_down_to(logs: np.ndarray, floor: float) -> np.ndarray:
+    """`normalise`, with no share under exp(floor) times the largest."""
     rows, count = logs.shape
     top, total = logs[0].copy(), np.zeros(count)
     for k in range(1, rows):
@@ -63,8 +70,7 @@ def normalise(logs: np.ndarray) -> np.ndarray:
             top[n] = max(top[n], logs[k, n])
     for k in range(rows):
         for n in range(count):
-            # The floor keeps subnormal numbers, which are slow, out of later products.
-            logs[k, n] = exp(max(logs[k, n] - top[n], -200.0))
+            logs[k, n] = exp(max(logs[k, n] - top[n], floor))
             total[n] += logs[k, n]
     for n in range(count):
         top[n] += log(total[n])

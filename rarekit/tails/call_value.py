@@ -94,9 +94,8 @@ class CallValue:
     def lemma_constants(self) -> tuple[float, float]:
         """The c and d of Lemma 5.6."""
         s = self._vol_after
-        return s / 2 - self._moneyness / s, self._log_notional + math.log(
-            s / math.sqrt(8 * math.pi)
-        )
+        d = self._log_notional + math.log(s / math.sqrt(8 * math.pi))
+        return s / 2 - self._moneyness / s, d
 
     def log_value_at(self, z: np.ndarray) -> np.ndarray:
         """The logarithm of the value when the stock's normal is z."""

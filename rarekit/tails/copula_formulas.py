@@ -19,6 +19,11 @@ Thresholds = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 _FACES_KEPT = 16
 # The local form iterates until no share would move the log probability by more than this.
 _SETTLED, _MOST_STEPS = 1e-3, 200
+# Its step is divided by no less and no more than these, and no log share moves past the last.
+_PROGRESS, _LONGEST_STEP = (0.7, 3.0), 2
+# The powers' drift is measured over this step in log z, among those of at least this size.
+# The form is doubted if the drift moves the log probability by about the last number.
+_DRIFT_STEP, _NOTABLE_POWER, _MOST_DRIFT = 0.01, 0.1, 2
 
 
 class Face:
@@ -168,15 +173,16 @@ def local_form(
             doubt = None
             break
         # A secant rule: shorten the step after an overshoot, lengthen it after slow progress.
-        progress = np.clip(1 - step * last / (last * last + 1e-300), 0.7, 3.0)
+        progress = np.clip(1 - step * last / (last * last + 1e-300), *_PROGRESS)
         damping = np.minimum(damping / progress, 1.0)
-        log_w, last = log_w + damping * np.clip(step, -2, 2), step
+        log_w, last = log_w + damping * np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), step
         log_w -= np.log(np.exp(log_w).sum(axis=0))
     top = [int(log_z.argmax())]
     if rough:
         return value, mills.doubt(f[:, top])
-    f, slopes = thresholds(log_w[:, top] + log_z[top] - 0.01)
-    bend = abs(math.log(max((mills(f)[1] * slopes).sum(), 1e-9) / p[:, top].sum())) / 0.01
-    if bend * min(p[:, top].sum(), (p[:, top] > 0.1).sum() - 1) > 2:
+    f, slopes = thresholds(log_w[:, top] + log_z[top] - _DRIFT_STEP)
+    power, deeper = p[:, top].sum(), max((mills(f)[1] * slopes).sum(), 1e-9)
+    drift = abs(math.log(deeper / power)) / _DRIFT_STEP
+    if drift * min(power, (p[:, top] > _NOTABLE_POWER).sum() - 1) > _MOST_DRIFT:
         doubt = "the margins are far from power laws at this level"
     return value, doubt or mills.doubt(f)

@@ -16,6 +16,8 @@ _SCORES = np.linspace(-8.6, 8.6, 2049)
 _STEP = _SCORES[1] - _SCORES[0]
 # If the tilt puts less than this mass near the variance needed, a bump this wide in log t is added.
 _THIN, _BUMP_WIDTH = 0.3, 0.4
+# The tail form must meet the log density at this many far points, to within the second number.
+_FAR_POINTS, _MISFIT = 8, 0.05
 
 
 class CustomMixing(Mixing):
@@ -71,13 +73,13 @@ class CustomMixing(Mixing):
         """Fit the tail form where the log density has fallen by about a million."""
         t = 2.0 ** np.arange(-60, 90)
         logs = self._logpdf(t)
-        far = np.flatnonzero((logs < logs.max() - 1e6) & (t > t[logs.argmax()]))[:8]
-        if len(far) == 8 and np.isfinite(logs[far]).all():
+        far = np.flatnonzero((logs < logs.max() - 1e6) & (t > t[logs.argmax()]))[:_FAR_POINTS]
+        if len(far) == _FAR_POINTS and np.isfinite(logs[far]).all():
             unit = t[far[0]]
             ratio = t[far] / unit
-            basis = np.column_stack([-ratio, np.sqrt(ratio), np.log(ratio), np.ones(8)])
+            basis = np.column_stack([-ratio, np.sqrt(ratio), np.log(ratio), np.ones(len(far))])
             fit = np.linalg.lstsq(basis, logs[far])[0]
-            if fit[0] > 1 and np.abs(basis @ fit - logs[far]).max() < 0.05:
+            if fit[0] > 1 and np.abs(basis @ fit - logs[far]).max() < _MISFIT:
                 return float(fit[0] / unit), float(fit[1] / math.sqrt(unit))
         raise ValueError(
             "logpdf must end like -decay * t + m * sqrt(t) + index * log(t) with decay > 0, and "

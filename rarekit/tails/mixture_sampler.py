@@ -10,12 +10,18 @@ from scipy import linalg, special
 from rarekit.core import Run, Stream, Tally
 from rarekit.fast import exp, kernel, log_ndtr
 from rarekit.proposal.aiming import Loss, Rung
+from rarekit.proposal.shifts import Shifts
+from rarekit.proposal.tiles import WIDTH, Tiles, block_size, fill_component
+from rarekit.proposal.weights import normalise_down_to
 from rarekit.tails.mixture_tilts import Parameters, chernoff_quantile, chernoff_tilt
-from rarekit.tails.propagation import fit_tilted_normal
-from rarekit.tails.proposal import WIDTH, Proposal, fill_component, log_sum_exp
+from rarekit.tails.propagation import fit_tilted_normal, widened
 
 # Below this sum of squared curvatures, narrowing the ratios' law gains less than it costs.
 _WORTH_NARROWING = 3.0
+# The plain tilt keeps this share of narrowed draws, which bounds their weights by 8 times its own.
+_PLAIN_SHARE = 1 / 8
+# Prices are tabulated for that fit on this many nodes, to this many deviations past the tilt.
+_NODES, _REACH = 4096, 9
 # A quantile with more probability than this below it needs no tilt.
 _COMMON = 0.2
 _MOST_MOVES = 10
@@ -23,6 +29,8 @@ _MOST_MOVES = 10
 _ENOUGH = 4096
 # Values are capped far above any quantile, so that their cubes stay finite.
 _LARGEST_LOG = 200.0
+# An asset's share in a crash is a result, so it is kept down to where floats turn subnormal.
+_LEAST_LOG_SHARE = -690.0
 
 
 class MixtureSampler:
@@ -36,24 +44,24 @@ class MixtureSampler:
     def __init__(self, model: Parameters, u: np.ndarray, narrow_at: float | None = None) -> None:
         size = len(u)
         self.u, self.variance_tilt, self._shift = u, model.variance_tilt(u), model.shift
-        self.block = WIDTH * int(np.clip(512 // size, 4, 64))
+        self.block = block_size(size)
         cholesky = np.linalg.cholesky(model.cov)
         common = linalg.solve_triangular(cholesky, np.ones(size), lower=True)
         self._common_vol = 1 / float(np.linalg.norm(common))
         self._common_push = self._common_vol * float(u.sum())
         # With one asset there is no ratio; an idle coordinate saves a special case.
         basis = linalg.null_space(common[None]) if size > 1 else np.zeros((1, 1))
-        self._proposal, needed = Proposal.standard(basis.shape[1]), 0.0
+        proposal, needed = _standard(basis.shape[1]), 0.0
         self.narrowed = False
         if narrow_at is not None:
             needed = _likeliest_variance(model, u, narrow_at)
             self.narrowed = size > 1 and _is_curved(model, u, needed)
             if self.narrowed:
-                basis, self._proposal = _narrowed(model, u, narrow_at, needed, basis)
+                basis, proposal = _narrowed(model, u, narrow_at, needed, basis)
         self._loadings = np.ascontiguousarray(cholesky @ basis)
         self._push = self._loadings.T @ u
         self._trend = model.drift + self._loadings @ self._push
-        self._tables = self._proposal.tables()
+        self._tiles = Tiles(proposal)
         self._variances = model.law.sampler(self.variance_tilt, needed)
 
     def conditional(self, log_x: float, with_values: bool, stream: Stream, size: int) -> Tally:
@@ -63,7 +71,8 @@ class MixtureSampler:
         _integrate_common(log_x, self._common_vol, t, log_sums, log_weights, fractions)
         if not with_values:
             return Tally.of(np.ones(size), log_weights)
-        return Tally.of(np.vstack([np.ones(size), shares * fractions]).T, log_weights)
+        shares *= fractions
+        return Tally.of(np.vstack([np.ones(size), shares]).T, log_weights)
 
     def indicator(self, log_x: float, with_values: bool, stream: Stream, size: int) -> Tally:
         """The same columns, with the common normal drawn."""
@@ -71,8 +80,8 @@ class MixtureSampler:
         hits = log_sums <= log_x
         if not with_values:
             return Tally.of(hits, log_weights)
-        fractions = hits * np.exp(np.minimum(log_sums - log_x, 0))
-        return Tally.of(np.vstack([hits, shares * fractions]).T, log_weights)
+        shares *= hits * np.exp(np.minimum(log_sums - log_x, 0))
+        return Tally.of(np.vstack([hits, shares]).T, log_weights)
 
     def draw(self, stream: Stream, size: int, with_shares: bool) -> tuple[np.ndarray, ...]:
         """log X, its log weight and, if wanted, the assets' shares of X."""
@@ -90,8 +99,8 @@ class MixtureSampler:
         log_sums, shares = np.empty(size), np.empty((len(self.u) * with_shares, size))
         _fill_ratios(
             stream.lanes,
-            self._tables,
-            self._proposal.counts(stream, size),
+            self._tiles.tables,
+            self._tiles.counts(stream, size),
             (self._shift, self._trend, self._push),
             self._loadings,
             t,
@@ -170,18 +179,22 @@ def _is_curved(model: Parameters, u: np.ndarray, t: float) -> bool:
 
 def _narrowed(
     model: Parameters, u: np.ndarray, log_x: float, t: float, basis: np.ndarray
-) -> tuple[np.ndarray, Proposal]:
+) -> tuple[np.ndarray, Shifts]:
     """A proposal for the ratios' normals around their tilted mean, and its principal axes."""
     vols, cholesky = np.sqrt(np.diag(model.cov)), np.linalg.cholesky(model.cov)
-    reach = math.sqrt(t) * np.abs(model.cov @ u / vols).max() + 9
-    logs = np.outer(math.sqrt(t) * vols, np.linspace(-reach, reach, 4096))
+    reach = math.sqrt(t) * np.abs(model.cov @ u / vols).max() + _REACH
+    logs = np.outer(math.sqrt(t) * vols, np.linspace(-reach, reach, _NODES))
     logs += (model.shift + t * model.drift - log_x)[:, None]
-    mean, added = fit_tilted_normal(cholesky / vols[:, None], np.exp(np.minimum(logs, 200)), reach)
+    values = np.exp(np.minimum(logs, _LARGEST_LOG))
+    mean, added = fit_tilted_normal(cholesky / vols[:, None], values, reach)
     variances, axes = np.linalg.eigh(basis.T @ np.linalg.solve(np.eye(len(u)) + added, basis))
     basis = basis @ axes
-    ladder = Proposal.ladder(basis.T @ (mean - math.sqrt(t) * cholesky.T @ u), np.sqrt(variances))
-    # The plain tilt's share bounds the weights, by 8 times its own.
-    return basis, ladder.mixed(Proposal.standard(len(variances)), 1 / 8)
+    centre = basis.T @ (mean - math.sqrt(t) * cholesky.T @ u)
+    return basis, widened(centre, np.sqrt(variances), _standard(len(centre)), _PLAIN_SHARE)
+
+
+def _standard(dim: int) -> Shifts:
+    return Shifts.unit(np.zeros((1, dim)), np.ones(1))
 
 
 @kernel
@@ -200,8 +213,7 @@ def _fill_ratios(
     shift, trend, push = vectors
     size, dim = loadings.shape
     powers, ratios = np.empty((2 * dim, WIDTH)), np.empty((len(counts), WIDTH))
-    logs = np.empty((size, WIDTH))
-    roots, weights, pushed, sums = np.ones(WIDTH), np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
+    logs, roots, pushed = np.empty((size, WIDTH)), np.ones(WIDTH), np.empty(WIDTH)
     half_square = 0.5 * np.dot(push, push)
     done = 0
     for component in range(len(counts)):
@@ -211,18 +223,18 @@ def _fill_ratios(
             variances = t[done : done + used]
             for i in range(used):
                 roots[i] = math.sqrt(variances[i])
-            fill_component(lanes, tables, component, powers, ratios, weights)
+            log_ratio = fill_component(lanes, tables, component, powers, ratios)
             np.dot(loadings, powers[:dim], logs)
             np.dot(push, powers[:dim], pushed)
             for j in range(size):
                 row, start, slope = logs[j], shift[j], trend[j]
                 for i in range(WIDTH):
                     row[i] = start + roots[i] * (row[i] + roots[i] * slope)
-            log_sum_exp(logs, sums)
+            sums = normalise_down_to(logs, _LEAST_LOG_SHARE)
             kept_sums, kept_weights = log_sums[done : done + used], log_weights[done : done + used]
             for i in range(used):
                 kept_sums[i] = sums[i]
-                kept_weights[i] += weights[i] - roots[i] * (pushed[i] + roots[i] * half_square)
+                kept_weights[i] -= log_ratio[i] + roots[i] * (pushed[i] + roots[i] * half_square)
             for j in range(len(shares)):
                 row, kept = logs[j], shares[j, done : done + used]
                 for i in range(used):

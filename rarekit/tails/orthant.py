@@ -12,8 +12,8 @@ from scipy import optimize, special
 from rarekit.core import Stream, Tally
 from rarekit.fast import exp, fill_exponential, inline, kernel, log, log_ndtr
 from rarekit.fast.intrinsics import polynomial
+from rarekit.proposal.tiles import WIDTH, block_size
 from rarekit.tails.active_set import multipliers
-from rarekit.tails.proposal import WIDTH
 
 # With r = sqrt(-2 log q) and x = -Phi^-1(q), the Chebyshev interpolant of r (r - x) - log r
 # in 12.5 / (log r + 4) - 2.01, for log q from -9e6 to log(1/2).
@@ -38,7 +38,7 @@ class OrthantSampler:
         self._bounds = bounds[order] / diagonal
         guess = multipliers(cholesky, bounds[order]) * diagonal
         self._shifts = _minimax_shifts(self._links, self._bounds, guess)
-        self.block = WIDTH * int(np.clip(512 // len(bounds), 4, 64))
+        self.block = block_size(len(bounds))
 
     def draw(self, stream: Stream, size: int) -> Tally:
         log_weights = np.empty(size)

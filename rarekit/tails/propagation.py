@@ -13,14 +13,18 @@ import numpy as np
 from scipy import optimize
 
 from rarekit.fast import exp, kernel
+from rarekit.proposal.shifts import Shifts
 
-_NODES = 64
+# A coordinate's moments are sums over this many nodes, which start this many deviations wide.
+_NODES, _SPAN = 64, 8
 # The strength of the tilt is bracketed in steps of its logarithm, within this range.
 _LOG_STRENGTHS, _LOG_STEP = (-12.0, 24.0), 1.5
 # Nodes zoom in on where the log density is within this of its peak, until that fills this share.
-_LOG_RANGE, _FILLED = 20, 0.6
+_LOG_RANGE, _FILLED, _MOST_ZOOMS = 20, 0.6, 8
 # Sweeps over the factors end when the means and variances have moved by less than this.
 _MOST_SWEEPS, _SETTLED = 40, 1e-4
+# The fit is too thin in its tails, so wider copies, with these powers of its scales, join it.
+_WIDENINGS, _SHARES = np.array([1.0, 0.7, 0.35]), np.array([0.4, 0.4, 0.2])
 
 
 def fit_tilted_normal(
@@ -58,17 +62,28 @@ def fit_tilted_normal(
     return gain @ pulls, added
 
 
+def widened(mean: np.ndarray, scales: np.ndarray, defence: Shifts, share: float) -> Shifts:
+    """A proposal from the fit along its axes, and with probability `share` from `defence`."""
+    centres = np.vstack([np.tile(mean, (len(_SHARES), 1)), defence.centres])
+    return Shifts(
+        centres,
+        np.vstack([scales ** _WIDENINGS[:, None], defence.scales]),
+        np.ones(len(centres)),
+        np.append((1 - share) * _SHARES, share * defence.shares),
+    )
+
+
 @kernel
 def _moments(
     values: np.ndarray, reach: float, strength: float, centre: float, variance: float
 ) -> tuple[float, float, float]:
     """Mean and variance of z, and mean of V(z), under N(centre, variance) exp(-strength V(z))."""
     last = values.size - 1
-    low = min(centre - 8 * math.sqrt(variance), -reach)
-    high = centre + 8 * math.sqrt(variance)
+    low = min(centre - _SPAN * math.sqrt(variance), -reach)
+    high = centre + _SPAN * math.sqrt(variance)
     logs, images = np.empty(_NODES), np.empty(_NODES)
     start = step = peak = 0.0
-    for _ in range(8):  # Zoom in until the mass fills the nodes.
+    for _ in range(_MOST_ZOOMS):
         start, step, peak = low, (high - low) / (_NODES - 1), -math.inf
         for k in range(_NODES):
             z = start + k * step

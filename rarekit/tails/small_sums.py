@@ -13,13 +13,25 @@ import numpy as np
 
 from rarekit.core import Stream, Tally
 from rarekit.fast import kernel
+from rarekit.proposal.shifts import Shifts
+from rarekit.proposal.tiles import WIDTH, Tiles, block_size, fill_component
 from rarekit.tails.margins import Margin
-from rarekit.tails.propagation import fit_tilted_normal
-from rarekit.tails.proposal import WIDTH, Proposal, fill_component
+from rarekit.tails.propagation import fit_tilted_normal, widened
 
 # A sum of discrete risks that ties with z must count, whatever the rounding.
 _TIE = 1e-12
 _HUGE = 1e250
+# Tables reach this many deviations past the event, in this many cells: half that for many risks.
+_REACH, _CELLS, _MANY_RISKS = 8, 4096, 50
+# Beside a Gaussian fitted to the whole event, the likeliest points get this share of the draws.
+_POINTS_SHARE = 0.25
+# A ray is turned this many times, by slopes that are taken this many deviations to each side.
+_TURNS, _STEP = 12, 0.2
+# A point is dropped if it lies this far towards a nearer one's half-space, or if its squared
+# distance exceeds the least by the second number.
+_COVERED, _REMOTE = 0.98, 60
+# This much of the points' draws is spread evenly among them.
+_EVEN_SHARE = 0.2
 
 
 class SumSampler:
@@ -34,9 +46,10 @@ class SumSampler:
     ) -> None:
         self._margins, self._log_room, size = margins, log_room, len(margins)
         self._level = (z if log_room is None else 1.0) + _TIE * (abs(z) if log_room is None else 1)
-        self.block = WIDTH * int(np.clip(1024 // size, 8, 128))
-        self._reach = self._depth() + 8
-        nodes = np.linspace(-self._reach, self._reach, 4097 if size <= 50 else 2049)
+        self.block = 2 * block_size(size)
+        self._reach = self._depth() + _REACH
+        cells = _CELLS if size <= _MANY_RISKS else _CELLS // 2
+        nodes = np.linspace(-self._reach, self._reach, cells + 1)
         self._values = self._images(np.broadcast_to(nodes, (size, len(nodes))))
         # Off the grid nothing is known, except that an excess is not negative.
         floor = np.full((size, 1), -_HUGE if log_room is None else 0.0)
@@ -49,24 +62,23 @@ class SumSampler:
         if log_room is not None:
             mean, added = fit_tilted_normal(cholesky, self._values, self._reach)
             precisions, axes = np.linalg.eigh(added)
-            fitted = Proposal.ladder(axes.T @ mean, (1 + np.maximum(precisions, 0)) ** -0.5)
+            fitted = axes.T @ mean, (1 + np.maximum(precisions, 0)) ** -0.5
             directions = np.column_stack([directions, cholesky @ mean, -np.ones(size)])
         self._loadings = np.ascontiguousarray(cholesky @ axes)
         points = self._likeliest_points(correlation, directions, refine=fitted is None)
         centres = np.linalg.solve(self._loadings, points).T
         self.likeliest = points[:, (centres**2).sum(axis=1).argmin()]
         proposal = _around(centres)
-        self._proposal = proposal if fitted is None else fitted.mixed(proposal, 0.25)
-        self._tables = self._proposal.tables()
-        self.components = len(self._proposal.shares)
+        proposal = proposal if fitted is None else widened(*fitted, proposal, _POINTS_SHARE)
+        self.tiles, self.components = Tiles(proposal), len(proposal.shares)
 
     def draw(self, stream: Stream, size: int) -> Tally:
         hits, log_weights = np.empty(size), np.empty(size)
         unsure, places = np.empty((size, len(self._margins))), np.empty(size, np.intp)
         count = _fill_hits(
             stream.lanes,
-            self._tables,
-            self._proposal.counts(stream, size),
+            self.tiles.tables,
+            self.tiles.counts(stream, size),
             self._loadings,
             self._brackets,
             self._reach,
@@ -108,34 +120,38 @@ class SumSampler:
     def _likeliest_points(
         self, correlation: np.ndarray, directions: np.ndarray, refine: bool
     ) -> np.ndarray:
-        """Where rays first meet the event, each turned towards the boundary's normal."""
+        """Where rays first meet the event, each turned towards the boundary's normal.
+
+        All rays turn at once, on the tables. `proposal.modes.descend` takes one at a time, which
+        makes a whole call on 3 to 100 Laplace risks half as slow again.
+        """
         precision = np.linalg.inv(correlation)
         best, nearest = np.zeros(directions.shape), np.full(directions.shape[1], np.inf)
-        for _ in range(12 if refine else 1):
+        for _ in range(_TURNS if refine else 1):
             directions = directions / (np.abs(directions).max(axis=0) + 1e-300)
             lengths = _first_hits(self._values, self._reach, self._level, directions.T.copy())
             points = directions * np.minimum(lengths, self._reach)
             squares = (points * (precision @ points)).sum(axis=0)
             closer = np.isfinite(lengths) & (squares < nearest)
             best[:, closer], nearest[closer] = points[:, closer], squares[closer]
-            slopes = self._interpolate(points + 0.2) - self._interpolate(points - 0.2)
+            slopes = self._interpolate(points + _STEP) - self._interpolate(points - _STEP)
             normals = correlation @ (slopes / (slopes.max(axis=0) + 1e-300))
             directions = directions - 0.5 * normals / (np.abs(normals).max(axis=0) + 1e-300)
         return best[:, np.isfinite(nearest)] if np.isfinite(nearest).any() else best[:, :1]
 
 
-def _around(points: np.ndarray) -> Proposal:
+def _around(points: np.ndarray) -> Shifts:
     """Unit Gaussians at the points that no nearer one's half-space covers."""
     squares = (points**2).sum(axis=1)
     kept: list[int] = []
     for k in np.argsort(squares, kind="stable"):
-        covered = (points[kept] @ points[k] >= 0.98 * squares[kept]).any()
-        if not covered and squares[k] < squares.min() + 60:
+        covered = (points[kept] @ points[k] >= _COVERED * squares[kept]).any()
+        if not covered and squares[k] < squares.min() + _REMOTE:
             kept.append(k)
     # Distance only hints at a region's mass, so the shares are kept flatter than it suggests.
     shares = np.exp((squares.min() - squares[kept]) / 4)
-    shares = 0.8 * shares / shares.sum() + 0.2 / len(kept)
-    return Proposal(points[kept], np.ones(points[kept].shape), shares)
+    shares = (1 - _EVEN_SHARE) * shares / shares.sum() + _EVEN_SHARE / len(kept)
+    return Shifts.unit(points[kept], shares)
 
 
 @kernel
@@ -170,14 +186,14 @@ def _fill_hits(
     size, top = len(loadings), brackets.shape[1] - 2.0
     density = (top - 1) / (2 * reach)
     powers, ratios = np.empty((2 * size, WIDTH)), np.empty((len(counts), WIDTH))
-    normals, weights = np.empty((size, WIDTH)), np.empty(WIDTH)
+    normals = np.empty((size, WIDTH))
     least, most, cells = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH, np.uint32)
     done = count = 0
     for component in range(len(counts)):
         end = done + counts[component]
         while done < end:
             used = min(WIDTH, end - done)
-            fill_component(lanes, tables, component, powers, ratios, weights)
+            log_ratio = fill_component(lanes, tables, component, powers, ratios)
             np.dot(loadings, powers[:size], normals)
             least[:], most[:] = 0.0, 0.0
             for j in range(size):
@@ -191,7 +207,7 @@ def _fill_hits(
                     most[i] += above[cells[i]]
             kept_hits, kept_weights = hits[done : done + used], log_weights[done : done + used]
             for i in range(used):
-                kept_hits[i], kept_weights[i] = most[i] <= level, weights[i]
+                kept_hits[i], kept_weights[i] = most[i] <= level, -log_ratio[i]
             for i in range(used):
                 if (least[i] <= level) & (most[i] > level):
                     for j in range(size):
