@@ -153,13 +153,13 @@ def _with_sectors(
 ) -> Portfolio:
     """A book with one factor, or with one for each sector if `between` correlates them."""
     table = tape.table
-    use_weights = tape.weights_are_named or (between is not None and tape.sectors is None)
+    use_weights = tape.weights_are_named or between is None or tape.sectors is None
     names, weights = tape.weights() if use_weights else ([], np.zeros(0))
     if between is None:
         if names:
             table.note(
-                f"The sectors {listing(map(quote, names))} all share one factor, so their weights "
-                "have no effect. Pass sector_correlation to give each its own."
+                f"{listing(map(quote, names))} look like sector weights, which have no effect on "
+                "one shared factor. Pass sector_correlation to give each sector its own."
             )
         return Portfolio.from_correlations(*loans, rho, **given)
     if not names:

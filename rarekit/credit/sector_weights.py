@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
@@ -14,7 +13,9 @@ from rarekit.tables import Table, TableError, layout
 from rarekit.tables.cells import fold, key
 from rarekit.tables.headings import column_called
 
-_WEIGHT = re.compile(r"(sector|sektor|industry)\w+|(s|w|sec|weight)\d+|weight\w+|\w+weight")
+_WEIGHT = re.compile(
+    r"(sector|sektor|industry)\w+|(s|w|sec)\d+|weight(?!ed)\w+|(?!risk|portfolio|ead|exp)\w+weight"
+)
 _SPECIFIC = re.compile(r"\w*(specific|idiosyncratic)\w*")
 _ROUNDING = 0.011  # three weights of 0.33, or of 0.34, 0.34 and 0.33
 
@@ -46,12 +47,15 @@ def find_weights(
         # In GCPM's layout, the weights follow the column that names each row's law of default.
         if run and key(str(table.rows[0][run[0] - 1])) in ("bernoulli", "poisson"):
             return (*_without_specific(table, run, _checked(table, run)), True)
-        for columns in (run, named):
-            with suppress(TableError):
-                if len(columns) > 1:
-                    values, sure = _checked(table, columns), len(set(named) & set(columns)) > 1
-                    if sure or (np.abs(values.sum(axis=1) - 1) <= _ROUNDING).all():
-                        return (*_without_specific(table, columns, values), sure)
+        for columns in (group for group in (run, named) if len(group) > 1):
+            try:
+                values = _checked(table, columns)
+            except TableError as error:
+                if columns is named:
+                    table.note(f"What looks like sector weights was not used ({error}).")
+                continue
+            if columns == named or (np.abs(values.sum(axis=1) - 1) <= _ROUNDING).all():
+                return (*_without_specific(table, columns, values), len(named) > 1)
     return none
 
 

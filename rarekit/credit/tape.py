@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -203,7 +204,9 @@ class Tape:
     def weights(self) -> tuple[list[str], Floats]:
         """The sectors that have a column of weights, and each row's weights in them."""
         self.used.update(self._weight_columns)
-        return [self.table.header[k] for k in self._weight_columns], self._weights
+        names = (self.table.header[k] for k in self._weight_columns)
+        bare = [re.sub(r"(?i)^w(eight)?[ _]+(?=\D)|[ _]+weight$", "", name) for name in names]
+        return bare, self._weights
 
     def _unused(self) -> list[int]:
         return [k for k, name in enumerate(self.table.header) if name and k not in self.used]

@@ -135,17 +135,15 @@ class Columns:
         table, columns = self.table, [place.price for place in places]
         if len(columns) == 1:
             return columns
-        shape = self._shape(places)
+        like_tickers = not is_one and all(_TICKER.fullmatch(table.header[k]) for k in columns)
+        shape = self._shape(places, like_tickers)
         kept = [columns[k] for k in shape.closes]
         names = listing(quote(table.name(k)) for k in kept)
-        if (
-            shape.are_copies
-            and not is_one
-            and all(_TICKER.fullmatch(table.header[k]) for k in kept)
-        ):
+        if shape.are_copies and like_tickers:
             table.note(f"{names} were read as separate assets, though {shape.reason}.")
         elif len(kept) > 1 and (is_one or shape.are_copies or not shape.are_assets):
-            why = f" These look like fields of one asset: {shape.reason}." * bool(shape.reason)
+            why = f" These look like fields of one asset: {shape.reason}."
+            why *= shape.are_copies or not shape.are_assets
             several = " To read columns as separate assets, list them in assets=." * (not is_one)
             raise table.error(
                 f"the price could be any of {names}.{why} Choose the close, adjusted if there is "
@@ -158,7 +156,7 @@ class Columns:
             )
         return kept
 
-    def _shape(self, places: list[Place]) -> Shape:
+    def _shape(self, places: list[Place], like_tickers: bool) -> Shape:
         date, _, rows = places[0]
         order = np.argsort(self.table.dates(date, self._dayfirst, rows), kind="stable")
         order = order if rows is None else np.array(rows)[order]
@@ -166,7 +164,7 @@ class Columns:
         for k, place in enumerate(places):
             with suppress(TableError):  # it is raised again if the column is read
                 values[:, k] = self.table.numbers(place.price, gaps=True)[order]
-        return judge(values)
+        return judge(values, like_tickers)
 
 
 def _is_blank(row: list[Cell], date: int, price: int) -> bool:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 UNITS = ("fractions", "percent")
 # The median size of a daily return lies between these for all but the calmest and wildest assets.
 _CALMEST, _WILDEST = 3e-4, 0.1
+_HIGHEST_INTEREST = 0.002  # a day; only interest rises every day
 _LOWEST = -0.9998  # -99.99% and below are vendors' marks for a missing return
 
 
@@ -51,6 +52,12 @@ def read_returns(table: Table, column: int, units: str) -> np.ndarray:
         raise table.error(
             f"with returns={units!r}, a typical day's move would be {typical:.0%}. If these are "
             f"{other}prices, leave returns out",
+            column=column,
+        )
+    if len(given) > 20 and values[given].min() > _HIGHEST_INTEREST:
+        raise table.error(
+            "these returns never fall. If they are prices, leave returns out; if 1.01 means a "
+            "rise of 1%, subtract 1 and pass returns='fractions'",
             column=column,
         )
     advice = ". Leave the cell empty if there was none"

@@ -14,8 +14,12 @@ _WINDOW = 250  # the latest days, as old quotes often lack a high and a low
 _FEW_DAYS = 20  # too few to show whether a series remembers its past
 # Among more columns than this, some bracket each other by chance unless the history is long.
 _FEW_COLUMNS, _MANY_DAYS = 12, 120
-_WIDEST_RANGE = 8  # in mean daily moves; a day's range is typically two
-_DEAREST_SHARE = 1e6
+_WIDEST_RANGE = 10  # in mean daily moves; a day's range is typically two, and seldom five
+# An open's distance from the last close, as a share of that from its own day's close.
+_FOLLOWS, _FOLLOWS_SURELY = 0.5, 0.1
+_DEAREST_SHARE = 1e6  # in all but a few currencies
+# Median daily moves that no price keeps up: over a few days, and where other evidence is strong.
+_JUMPS = (0.1, 0.05)
 _NEARLY_ALL = 0.97  # real downloads have a few rows whose close is above their high
 
 
@@ -28,14 +32,15 @@ class Shape(NamedTuple):
     are_copies: bool = False
 
 
-def judge(values: Floats) -> Shape:
-    """What the columns of a (days, columns) array are. Days run oldest first; gaps are NaN."""
+def judge(values: Floats, like_tickers: bool) -> Shape:
+    """What the columns of a (days, columns) array are. Days run oldest first; gaps are NaN.
+
+    A short history needs more evidence against its headings if they are `like_tickers`.
+    """
     series = [column[~np.isnan(column)][-_WINDOW:] for column in values.T]
     volumes = [k for k, x in enumerate(series) if _is_volume(x)]
     rest = [k for k in range(len(series)) if k not in volumes]
-    if not rest:
-        return Shape(volumes)
-    plain = Shape(rest, "the others jump about as volumes do" * bool(volumes))
+    plain = Shape(rest or volumes, "the others jump about as volumes do")
     moving = [k for k in rest if len(set(series[k])) > 1 and np.mean(series[k] > 0) > 0.9]
     days = np.flatnonzero((values[:, moving] > 0).all(axis=1))[-_WINDOW:]
     if not moving or len(days) < 3 or (len(moving) > _FEW_COLUMNS and len(days) < _MANY_DAYS):
@@ -44,42 +49,42 @@ def judge(values: Floats) -> Shape:
     large = [k for k in moving if logs[k][-1] > np.log(_DEAREST_SHARE)]
     sizes = {k for k in large if any(_is_market_value(logs[k], x) for x in logs.values())}
     logs = {k: x for k, x in logs.items() if k not in sizes}
-    level = {k: float(x.mean()) for k, x in logs.items()}
-    reach = {k: _WIDEST_RANGE * _move(x) for k, x in logs.items()}
-    near = [(a, b) for a, b in permutations(logs, 2) if 0 <= level[b] - level[a] < reach[a]]
-    near.sort(key=lambda pair: level[pair[0]] - level[pair[1]])  # the widest first
+    near = _near_pairs(logs)
     for low, high in near:
-        if np.mean(logs[low] <= logs[high]) < _NEARLY_ALL:
-            continue
-        between = (k for k in logs if level[low] <= level[k] <= level[high])
-        inside = [k for k in between if k not in (low, high) and _brackets(logs, low, k, high)]
-        # On a few days, three assets can keep their order by chance.
-        if len(inside) > (len(days) < _FEW_DAYS and not volumes):
-            outside = [k for k in logs if k not in (low, high, *inside)]
-            closes = sorted(_closes(logs, inside, low, high) + outside)
+        others = [k for k in logs if k not in (low, high)]
+        inside = [b for a, b in near if a == low and b != high and _brackets(logs, low, b, high)]
+        if len(inside) > (like_tickers and len(days) < _MANY_DAYS and not volumes):
+            closes = _closes(logs, inside, low, high) + [k for k in others if k not in inside]
             return Shape(
-                closes, "two columns bracket others on every day, as a high and a low do", False
+                sorted(closes), "two columns bracket others, as a high and a low do", False
             )
-    pairs = [*near, *((b, a) for a, b in near)]
-    closeness = 0.1 if len(days) < _FEW_DAYS else 0.5
-    opens = {a for a, b in pairs if _lag_ratio(logs[a], logs[b]) < closeness}
-    closes = [k for k in logs if k not in opens] or [*logs]
-    if opens or sizes:
-        reason = (
-            "follows the day before's close" if opens else "is a multiple, as a market value is"
-        )
-        return Shape(closes, f"another column {reason}", False)
-    first, *others = closes
+    nearness = _FOLLOWS if len(days) >= _FEW_DAYS else _FOLLOWS_SURELY
+    opens = {
+        a for pair in near for a, b in permutations(pair) if _follows(logs[a], logs[b], nearness)
+    }
+    first, *others = closes = [k for k in logs if k not in opens] or [*logs]
+    if opens:
+        return Shape(closes, "one column follows another's day before, as an open does", False)
+    if sizes:
+        return Shape(closes, "one column is a multiple of another, as a market value is", False)
     if others and all(_is_copy(logs[k], logs[first]) for k in others):
         return Shape(rest, "they move as one, as a bid and an ask do", are_copies=True)
-    unexplained = [
-        k
-        for k in rest
-        if k != first and not _is_change(values[days, k], logs[first], bool(volumes))
-    ]
-    if not (others or unexplained) and len(rest) > 1:
+    extras = (values[days, k] for k in rest if k != first)
+    if not others and all(_is_change(x, logs[first], bool(volumes)) for x in extras):
         return Shape(closes, "the others hold its changes, volumes or constants", False)
     return plain
+
+
+def _near_pairs(logs: dict[int, Floats]) -> list[tuple[int, int]]:
+    """The pairs that stay within a day's range of each other: lower first, and widest first."""
+    names, table = list(logs), np.array(list(logs.values()))
+    found = []
+    for name, x in logs.items():
+        gaps = table - x
+        width, wander = gaps.mean(axis=1), gaps.std(axis=1)
+        is_near = (width >= 0) & (width + 2 * wander < _WIDEST_RANGE * _move(x))
+        found += [(-width[k], name, names[k]) for k in np.flatnonzero(is_near) if names[k] != name]
+    return [(low, high) for _, low, high in sorted(found)]
 
 
 def _move(x: Floats) -> float:
@@ -88,7 +93,8 @@ def _move(x: Floats) -> float:
 
 def _forgets(x: Floats) -> bool:
     """Whether a series is drawn afresh each day. What depends on two assets' prices wanders."""
-    return bool(np.std(np.diff(x)) > np.std(x))
+    autocorrelation = 0.5 if len(x) >= _MANY_DAYS else 0.25  # a short walk looks forgetful
+    return bool(np.var(np.diff(x)) > 2 * (1 - autocorrelation) * np.var(x))
 
 
 def _is_volume(x: Floats) -> bool:
@@ -96,9 +102,11 @@ def _is_volume(x: Floats) -> bool:
     if len(x) < 3 or x.min() < 0 or np.median(x) < 10:
         return False
     steps = np.diff(np.log(x[x > 0]))
-    if len(x) < _FEW_DAYS:
-        return bool(np.median(np.abs(steps)) > 0.1 and x.max() > 1000 and (x % 1 == 0).all())
-    return bool(np.median(np.abs(steps)) > 0.05 and steps[1:] @ steps[:-1] < -0.2 * steps @ steps)
+    jump = np.median(np.abs(steps))
+    if x.max() > 1000 and (x % 1 == 0).all() and jump > _JUMPS[bool(x.max() > 10 * _DEAREST_SHARE)]:
+        return True
+    bounces = len(x) >= _FEW_DAYS and steps[1:] @ steps[:-1] < -0.2 * steps @ steps
+    return bool(bounces and jump > _JUMPS[len(x) >= _MANY_DAYS])
 
 
 def _is_market_value(x: Floats, price: Floats) -> bool:
@@ -118,28 +126,33 @@ def _brackets(logs: dict[int, Floats], low: int, column: int, high: int) -> bool
     return bool(place.std() < 0.01 or (place.std() > 0.1 and _forgets(place)))
 
 
-def _lag_ratio(x: Floats, close: Floats) -> float:
-    """How near `x` is to the day before's close, against the other pairings. An open gives ~0.3."""
-    others = min(np.abs(x - close)[1:].mean(), np.abs(x[:-1] - close[1:]).mean())
-    return float(np.abs(x[1:] - close[:-1]).mean() / others) if others > 0 else np.inf
+def _lag(x: Floats, close: Floats) -> float:
+    """The mean distance of `x` from the day before's close."""
+    return float(np.abs(x[1:] - close[:-1]).mean())
+
+
+def _follows(x: Floats, close: Floats, nearness: float) -> bool:
+    return _lag(x, close) < nearness * min(np.abs(x - close).mean(), _lag(close, x))
 
 
 def _closes(logs: dict[int, Floats], inside: list[int], low: int, high: int) -> list[int]:
     """Of the columns between a low and a high, the one that is the close, or else all."""
     inside = list({logs[k].tobytes(): k for k in reversed(inside)}.values())  # without repeats
-    ratios = {(a, b): _lag_ratio(logs[a], logs[b]) for a, b in permutations(inside, 2)}
-    if min(ratios.values(), default=1) < 0.6 and len(logs[low]) > 4:
-        return [min(ratios, key=ratios.__getitem__)[1]]
+    lags = {(a, b): _lag(logs[a], logs[b]) for a, b in permutations(inside, 2)}
+    if lags and len(logs[low]) > 4:
+        opening, close = min(lags, key=lags.__getitem__)
+        if lags[opening, close] < _FOLLOWS * lags[close, opening]:
+            return [close]
     is_usual_order = low == high + 1 and sorted(inside) == [high - 1, low + 1]
     return [low + 1] if is_usual_order else inside
 
 
 def _is_copy(x: Floats, other: Floats) -> bool:
-    """Whether two series are one asset's: adjusted and not, or always a spread apart."""
+    """Whether two series are one asset's: adjusted and not, or apart by noise alone."""
     gap, move = x - other, _move(other)
-    is_spread = (gap.min() >= 0 or gap.max() <= 0) and abs(gap.mean()) < _WIDEST_RANGE * move
-    is_spread = is_spread and len(gap) >= _FEW_DAYS and _forgets(gap)
-    return bool(is_spread or np.median(np.abs(np.diff(gap))) < 0.02 * move)
+    is_near = len(gap) >= _FEW_DAYS and np.abs(gap).mean() < _WIDEST_RANGE * move
+    is_noise = is_near and _forgets(gap)
+    return bool(is_noise or np.median(np.abs(np.diff(gap))) < 0.02 * move)
 
 
 def _is_change(x: Floats, price: Floats, may_be_constant: bool) -> bool:

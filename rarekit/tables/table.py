@@ -106,7 +106,7 @@ def search(
             notes.append(
                 f"Left out as a separate table, past an empty column: columns {listing(others)}."
             )
-        sheet = beside.part(sheet, kept)
+            sheet = beside.part(sheet, kept)
     header = find_header(sheet.rows[:MAX_TITLE_ROWS]) if sheet.rows else None
     return None if header is None else (sheet, header, notes)
 
@@ -161,7 +161,7 @@ class Table:
 
     def _refuse_spills(self, lengths: list[int], width: int, skipped: set[int]) -> None:
         """A separator inside a cell moves every later value into the wrong column."""
-        if max(lengths, default=0) <= width:
+        if max(lengths, default=0) <= width or width == 1:  # one cell is a title, not a header
             return
         usual = Counter(lengths).most_common(1)[0][0]
         named = (k for k, name in enumerate(self.header) if name)
