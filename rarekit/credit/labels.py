@@ -92,6 +92,7 @@ def read_sectors(table: Table, column: int) -> list[str]:
     if "" in labels:
         table.note(f"{labels.count(''):,} rows with no sector are grouped as {_NO_SECTOR!r}.")
     usual = usual_spelling(labels)
-    if merged := sorted({f"{quote(a)} as {quote(b)}" for a, b in zip(labels, usual) if a != b}):
+    spellings = dict(zip(labels, usual)).items()
+    if merged := sorted(f"{quote(a)} as {quote(b)}" for a, b in spellings if a != b):
         table.note(f"Sectors read under their usual spelling: {listing(merged)}.", quiet=True)
     return [label or _NO_SECTOR for label in usual]

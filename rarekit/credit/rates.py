@@ -26,7 +26,8 @@ def read_rates(
     # A few odd rows are no reason to divide all the others by 100.
     looks_like_percent = typical > (_HIGH_TYPICAL_PD if what == "PD" else 1) and top <= 100
     if what == "PD" and top > 1:
-        looks_like_percent &= np.sum(values > 1) > 1 or typical > 1
+        looks_like_percent &= np.sum(values > 1) > max(1, len(values) / 10) or typical > 1
+        looks_like_percent &= "poisson" not in map(str.lower, map(str, table.rows[largest]))
     advice = ""
     if looks_like_percent and not (scaled or marked):
         least = values[values > 0].min()

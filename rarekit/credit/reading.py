@@ -187,7 +187,7 @@ def _with_sectors(
     single = Portfolio.from_correlations(*loans, rho, **given)
     basis = sector_basis(between, names)
     length = np.linalg.norm(mix := weights @ basis, axis=1, keepdims=True)
-    if alone := [table.row_name(k) for k in np.flatnonzero(length < 1e-9)]:
+    if alone := [table.row_name(k) for k in np.flatnonzero(length < 1e-9).tolist()]:
         table.note(f"With no sector weight, these default independently: {listing(alone)}.")
     table.note(f"The factors are the sectors {listing(map(quote, names))}.", quiet=True)
     loadings = single.loadings * mix / np.where(length < 1e-9, np.inf, length)

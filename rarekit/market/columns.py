@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -162,8 +161,11 @@ class Columns:
         order = order if rows is None else np.array(rows)[order]
         values = np.full((len(order), len(places)), np.nan)
         for k, place in enumerate(places):
-            with suppress(TableError):  # it is raised again if the column is read
+            try:
                 values[:, k] = self.table.numbers(place.price, gaps=True)[order]
+            except TableError:  # a bad cell matters only if its column turns out to be read
+                cells = (parse_number(self.table.rows[row][place.price]) for row in order)
+                values[:, k] = [(n.point or n.comma or 0) if n else np.nan for n in cells]
         return judge(values, like_tickers)
 
 
@@ -224,11 +226,10 @@ def _blocks(table: Table, first: int, more: list[int]) -> list[int]:
 def _drop_undated(table: Table, date: int) -> None:
     if layout.filled(table.rows[0]) == 1 and headings.is_named_date(table.rows[0], date):
         table.drop([0], "part of the header", quiet=True)
-    labels = {label for label in set(table.column(date)) if layout.is_total(label)}
-    totals = (
-        k
-        for k, row in enumerate(table.rows)
-        if row[date] in labels or (row[date] == "" and any(map(layout.is_total, row)))
+    suspects = layout.rows_mentioning_total(table.texts(date))
+    totals = [k for k in suspects if layout.is_total(table.rows[k][date])]
+    totals += (
+        k for k, row in enumerate(table.rows) if row[date] == "" and any(map(layout.is_total, row))
     )
     table.drop(totals, "a total")
     ends = {0, len(table.rows) - 1}

@@ -255,16 +255,15 @@ def _without_gaps(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
         table.note(f"Left out {_days(prices.index[closed])} with no prices, such as holidays.")
     prices = prices[~closed]
     first, last = prices.notna().idxmax(), prices[::-1].notna().idxmax()
-    if first.max() >= last.min() and len(prices) > 1 and prices.shape[1] > 1:
-        ended, late = (
-            listing(map(quote, ends.index[out]))
-            for ends, out in ((last, last <= first.max()), (first, first >= last.min()))
-        )
+    ended = last[(last <= first.max()) & (last < last.max())]
+    late = first[(first >= last.min()) & (first > first.min())]
+    if len(ended) or len(late):
+        spans = [f"{quote(name)} ends on {day.date()}" for name, day in ended.items()]
+        starts = [f"{quote(name)} starts on {day.date()}" for name, day in late.items()]
         raise table.error(
-            f"the history is too short, as the assets do not overlap: the prices of {ended} end "
-            f"by {last[last <= first.max()].max().date()}, and those of {late} start on or after "
-            f"{first[first >= last.min()].min().date()}. Leave out one group, by naming the "
-            "others in assets= or in the weights"
+            "the history is too short, as some assets do not overlap: "
+            f"{'; '.join(listing(group, 12) for group in (spans, starts) if group)}. Name assets "
+            "that share their days, in assets= or in the weights"
         )
     for edge, ends, outside, wording in (
         (first.max(), first, prices.index < first.max(), "starts on {}, with the first price of"),

@@ -218,7 +218,7 @@ def _amount_column(table: Table, columns: list[int], units: str | None) -> tuple
     found, units = next((choice for choice in choices if choice[0]), ([], None))
     if len(found) > 1:
         rivals = " or ".join(quote(table.header[k] or f"column {k + 1}") for k in found)
-        raise table.error(f"the weights could be {rivals}. Call just one column 'weight'")
+        raise table.error(f"the weights could be {rivals}. Keep just one of them")
     if not found:
         raise table.error("there is no column of weights, amounts of money or numbers of shares")
     return found[0], units

@@ -17,8 +17,10 @@ _FEW_ROWS = 30
 
 def split(sheet: Sheet) -> list[range]:
     """The columns of each table. An empty column that only spaces out one table parts nothing."""
+    width = max(map(len, sheet.rows), default=0)
+    if any(layout.filled(row) == width for row in sheet.rows):
+        return [range(width)]
     rows = [row for row in sheet.rows if layout.filled(row) > 1]  # a title may stand anywhere
-    width = max(map(len, rows), default=0)
     used = [any(k < len(row) and row[k] != "" for row in rows) for k in range(width)]
     runs = [list(run) for is_used, run in groupby(range(width), used.__getitem__) if is_used]
     tables: list[range] = []

@@ -43,11 +43,14 @@ def clean(raw: str) -> str:
     return raw[2:-1].strip() if raw.startswith('="') and raw.endswith('"') else raw
 
 
+def is_plain(raw: str) -> bool:
+    """Whether `clean` would at most trim any part of this text. One look saves many."""
+    return raw.isascii() and raw.isprintable() and '="' not in raw and "_x00" not in raw
+
+
 def clean_row(raw: list[str]) -> list[Cell]:
-    """`clean` on each cell, with one look at the whole row first, as most need only trimming."""
-    line = "".join(raw)
-    is_plain = line.isascii() and line.isprintable() and '="' not in line and "_x00" not in line
-    return list(map(str.strip if is_plain else clean, raw))
+    """`clean` on each cell."""
+    return list(map(str.strip if is_plain("".join(raw)) else clean, raw))
 
 
 def plain(value: Any) -> Cell:

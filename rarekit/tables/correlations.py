@@ -29,11 +29,14 @@ def read_correlations(
     table.drop((k for k, row in enumerate(table.rows) if _is_total(row, wanted)), "a total")
     pairs: dict[tuple[str, str], tuple[float, int]] = {}
     spelled = {}
-    for a, b, value, row, column in _entries(table, wanted):
+    entries = list(_entries(table, wanted))
+    for a, b, value, row, column in entries:
         cell = quote(table.rows[row][column])
         if abs(value) > 1 + 1e-9:
-            remedy = "If the table is in percent, add % to every number"
-            raise table.error(f"{cell} is not a correlation from -1 to 1. {remedy}", row, column)
+            # One odd number is no reason to divide all the others by 100.
+            in_percent = all(abs(entry[2]) >= 1 or entry[2] == 0 for entry in entries)
+            remedy = ". If the table is in percent, add % to every number" * in_percent
+            raise table.error(f"{cell} is not a correlation from -1 to 1{remedy}", row, column)
         if fold(a) == fold(b) and abs(value - 1) > 1e-9:
             raise table.error(f"the diagonal must be 1, but {quote(a)} has {cell}", row, column)
         spelled.update({fold(a): a, fold(b): b})

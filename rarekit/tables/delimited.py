@@ -6,8 +6,9 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
+from typing import Any
 
-from rarekit.tables.cells import Cell, TableError, clean, clean_row, quote
+from rarekit.tables.cells import Cell, TableError, clean, clean_row, is_plain, quote
 from rarekit.tables.dates import parse_date
 from rarekit.tables.numbers import parse_number
 from rarekit.text import marked_encoding
@@ -95,7 +96,8 @@ def _oddities(names: str, page: str) -> int:
 def split(content: str) -> tuple[str, list[str]]:
     """The separator of a text, and its lines."""
     content = content.lstrip("\ufeff").replace("\0", "")
-    lines = re.sub("\r+\n|\r", "\n", content).split("\n")
+    content = re.sub("\r+\n", "\n", content) if "\r\r" in content else content
+    lines = content.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[\t;, ]*', lines[0], re.IGNORECASE):
         return declared[1], ["", *lines[1:]]
     if all(re.fullmatch(r'("([^"]|"")*")?', line) for line in lines[:200]):
@@ -118,6 +120,8 @@ def parse(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, l
     """The rows of a text, with the line on which each starts."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     done, width = 0, 0
+    whole = ",".join([*lines, ""]).replace(separator, ",")
+    is_tidy = is_plain(whole) and not any(padding in whole for padding in (" ,", ' "', '" '))
     try:
         for row in reader:
             if reader.line_num > done + 1 and width > 1:
@@ -125,7 +129,8 @@ def parse(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, l
                 spanned = lines[done : reader.line_num]
                 if sum(line.count(separator) >= width - 1 for line in spanned) > 1:
                     raise csv.Error("it runs over the rows below")
-            yield done + 1, clean_row(row)
+            cells: list[Any] = row if is_tidy and reader.line_num == done + 1 else clean_row(row)
+            yield done + 1, cells
             done, width = reader.line_num, max(width, len(row))
     except csv.Error as error:
         raise TableError(

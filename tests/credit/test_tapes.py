@@ -46,7 +46,7 @@ def test_who_counts_as_one_obligor(content, obligors):
 
 
 def test_loans_that_disagree_are_named_and_keep_their_expected_loss():
-    with pytest.warns(TableWarning, match="different sectors: 'Elm'.*different PDs: 'Elm'") as seen:
+    with pytest.warns(TableWarning, match=r"different sectors: 'Elm'.*different PDs: 'Elm'") as seen:
         book = read("obligor,ead,pd,sector / Elm,100,0.01,Oil / Elm,300,0.05,Retail")
     assert len(seen) == 1 and book.sectors == ("Retail", "Retail")
     assert book.pd.tolist() == pytest.approx([0.04, 0.04])
@@ -101,7 +101,7 @@ def test_sector_weights_without_correlations_are_warned_of(names):
 
 
 def test_weights_that_add_up_to_more_than_one_are_not_dropped_quietly():
-    with pytest.warns(TableWarning, match="sector weights was not used.*row 3"):
+    with pytest.warns(TableWarning, match=r"sector weights was not used.*row 3"):
         read("ead,pd,S1,S2 / 1,0.1,1,0 / 1,0.1,0.9,0.9")
 
 
@@ -184,3 +184,17 @@ def test_pds_in_percent_get_advice_that_works():
     with pytest.raises(TableError, match=re.escape("call the column 'PD (%)'")):
         read(book_of(pds))
     assert read(book_of(pds, "PD (%)")).pd == pytest.approx(np.array(pds) / 100)
+
+
+@pytest.mark.parametrize(
+    ("content", "matrix"),
+    [
+        ("ead,pd,law / 1,0.02,Bernoulli / 1,8,Poisson / 1,12.5,Poisson", None),
+        ("ead,pd,lgd / 1,0.1,0.4 / 1,0.1,0.5 / 1,0.1,1.2", None),
+        ("ead,pd,sector / 1,0.1,A / 1,0.1,B / 1,0.1,C", "A,B,0.3\nA,C,1.5\nB,C,0.2"),
+    ],
+)
+def test_other_odd_rows_are_not_blamed_on_the_unit_either(content, matrix):
+    with pytest.raises(TableError, match=r"row \d") as caught:
+        read(content, sector_correlation=matrix and io.StringIO(matrix))
+    assert "%" not in str(caught.value)

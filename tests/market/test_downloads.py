@@ -91,6 +91,15 @@ def test_doubt_names_the_candidates_and_each_remedy_works(frame, candidates):
     assert_prices(read_portfolio(io.StringIO(content), {"esolc": 1})[0], ONE.close)
 
 
+def test_a_bad_cell_counts_only_in_the_column_that_is_read():
+    frame = unknown(ONE).astype(object)
+    frame.iloc[3, 1] = "#REF!"
+    assert_prices(read(frame.to_csv()), ONE.close)
+    frame.iloc[3, 3] = "#REF!"
+    with pytest.raises(TableError, match="row 5, column 'esolc': '#REF!'"):
+        read(frame.to_csv())
+
+
 def test_copies_and_cash_are_assets():
     with pytest.warns(TableWarning, match="separate assets, though they move as one"):
         assert read_prices(PAIR.assign(BIR=2 * PAIR.ALD)).shape[1] == 2
@@ -161,7 +170,7 @@ def test_another_field_can_be_chosen(form):
 @pytest.mark.parametrize("labels", [["09:00", "10:00"], ["Open", "Close"]])
 def test_times_of_day_and_fields_are_no_assets(labels):
     content = PAIR.set_axis(labels, axis=1).stack().rename("Value").to_csv()
-    with pytest.raises(TableError, match="duplicate.*with another price"):
+    with pytest.raises(TableError, match=r"duplicate.*with another price"):
         read(content)
 
 
@@ -212,6 +221,6 @@ def test_fractions_taken_for_percent_are_pointed_out():
 
 def test_histories_that_do_not_overlap_are_named_and_the_remedy_works():
     frame = PAIR.assign(OLD=ONE.open[:50] * 3, NEW=TWO.open[100:] * 5)
-    with pytest.raises(TableError, match=r"of 'OLD' end.*of 'NEW' start.*assets="):
+    with pytest.raises(TableError, match=r"'OLD' ends on 2023-03-10; 'NEW' starts on.*assets="):
         read_prices(frame)
     assert read_portfolio(frame, assets=["ALD", "NEW"])[0].shape == (50, 2)

@@ -107,7 +107,7 @@ def test_commas_after_the_header_cost_no_memory():
 def test_a_table_beside_the_book_is_not_part_of_it(as_frame):
     content = "ead,pd,,Sector,LGD\n100,0.1,,Oil,0.3\n200,0.1,,Retail,0.4\n300,0.1,,,\n"
     source = pd.read_csv(io.StringIO(content)) if as_frame else io.StringIO(content)
-    with pytest.warns(TableWarning, match="separate table.*columns 4 to 5"):
+    with pytest.warns(TableWarning, match=r"separate table.*columns 4 to 5"):
         assert read_portfolio(source, lgd=0.5).expected_loss == pytest.approx(30)
 
 
