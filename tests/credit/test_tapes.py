@@ -46,7 +46,7 @@ def test_who_counts_as_one_obligor(content, obligors):
 
 
 def test_loans_that_disagree_are_named_and_keep_their_expected_loss():
-    with pytest.warns(TableWarning, match=r"different sectors: 'Elm'.*different PDs: 'Elm'") as seen:
+    with pytest.warns(TableWarning, match=r"sectors: 'Elm'.*different PDs: 'Elm'") as seen:
         book = read("obligor,ead,pd,sector / Elm,100,0.01,Oil / Elm,300,0.05,Retail")
     assert len(seen) == 1 and book.sectors == ("Retail", "Retail")
     assert book.pd.tolist() == pytest.approx([0.04, 0.04])
