@@ -131,7 +131,7 @@ def parse(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, l
                     raise csv.Error("it runs over the rows below")
             cells: list[Any] = row if is_tidy and reader.line_num == done + 1 else clean_row(row)
             yield done + 1, cells
-            done, width = reader.line_num, max(width, len(row))
+            done, width = reader.line_num, len(row) if len(row) > width else width
     except csv.Error as error:
         raise TableError(
             f"{label}, row {done + 1}: a cell does not end ({error}). Look for a quotation mark "

@@ -126,11 +126,11 @@ def _uniform_text(cells: list[str], decimal: str | None) -> tuple[NDArray[np.flo
         return None
     proofs = {number.mark for cell in cells[:100] if (number := parse_number(cell))}
     mark, group = ",." if "," in proofs else ".,"
-    digits, part = r"\d{1,15}", rf"(?:[{mark}]\d{{1,25}})?"
+    digits, part = r"\d{1,15}+", rf"(?:[{mark}]\d{{1,25}}+)?+"
     if mark in proofs and decimal in (None, mark):
-        exponent = r"(?:[eE][-+]?\d{1,3})?" * (not (around[1] or around[2]))
+        exponent = r"(?:[eE][-+]?\d{1,3})?+" * (not (around[1] or around[2]))
         digits = rf"{digits}{part}{exponent}|[1-9]\d{{0,2}}(?:[{group}]\d{{3}}){{1,5}}{part}"
-    line = f"{re.escape(around[1])}-?(?:{digits}){re.escape(around[2])}"
+    line = f"{re.escape(around[1])}-?+(?:{digits}){re.escape(around[2])}"
     joined = "\n".join(cells) + "\n"
     if not re.fullmatch(rf"(?:{line}\n)*+", joined, re.ASCII):
         return None

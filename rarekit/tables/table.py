@@ -134,6 +134,7 @@ class Table:
         self.notes: list[str] = []
         self.cautions: list[str] = []
         self._values: dict[int, tuple[NDArray[np.float64], NDArray[np.bool_]]] = {}
+        self._columns: dict[int, list[Cell]] = {}
         if sheet.caution:
             self.note(sheet.caution)
         if header > 0 and sheet.kind != "frame":
@@ -218,16 +219,20 @@ class Table:
         self.rows = [row for k, row in enumerate(self.rows) if k not in gone]
         self._row_numbers = [n for k, n in enumerate(self._row_numbers) if k not in gone]
         self._values.clear()
+        self._columns.clear()
         if not self.rows:
             raise TableError(f"{self.label} has no data below its header")
 
     def column(self, column: int) -> list[Cell]:
         """The cells of a column."""
-        return list(map(itemgetter(column), self.rows))
+        if column not in self._columns:
+            self._columns[column] = list(map(itemgetter(column), self.rows))
+        return self._columns[column].copy()
 
     def texts(self, column: int) -> list[str]:
         """A column as labels."""
-        return [cell if type(cell) is str else text(cell) for cell in self.column(column)]
+        cells: list[Any] = self.column(column)
+        return cells if self._sheet.kind == "text" else list(map(text, cells))
 
     def unit(self, column: int) -> str:
         """The header of a column, with anything that a row of units adds to it."""
