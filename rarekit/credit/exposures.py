@@ -29,7 +29,11 @@ def settle_amounts(table: Table, at: dict[str, int], chosen: Collection[str], cc
         2,
     )
     asked = ccf is not None or {"drawn", "undrawn", "limit", "ccf"}.intersection(chosen) & {*at}
-    if rest is None or (not asked and (is_ead or "exposure" in chosen)):
+    if (
+        rest is None
+        or not {"exposure", "drawn"} & {*at}
+        or (not asked and (is_ead or "exposure" in chosen))
+    ):
         rest = None
     elif is_ead and "drawn" not in at:
         raise table.error(

@@ -246,7 +246,7 @@ def _asset_column(
     named = [k for name in headings.TICKERS for k in fields if fields[k] == name]
     dates = table.column(date)
     if len(set(dates)) > 0.75 * len(dates):  # one asset, or assets side by side
-        has_price = not set(fields.values()).isdisjoint(headings.PRICES)
+        has_price = headings.names_a_price(fields.values())
         return next((k for k in named if has_price and fields[k] not in headings.IDS), None)
     for k in [*named, *(k for k in fields if _is_text(table, k))]:
         labels = set(table.texts(k))
@@ -273,7 +273,12 @@ def _numeric(table: Table, columns: list[int]) -> list[int]:
     for k in columns:
         name = table.header[k]
         is_counter = (not name or re.fullmatch(r"Unnamed: \d+|index|#", name)) and k == 0
-        if not (is_counter or _is_text(table, k) or key(name) in ("date", "volume", "year")):
+        # DAY and ID are tickers too, but their prices are not all whole.
+        is_label = key(name) in ("month", "day", *headings.IDS) and all(
+            map(str.isdigit, table.texts(k))
+        )
+        is_label = is_label or key(name) in ("date", "volume", "year")
+        if not (is_counter or is_label or _is_text(table, k)):
             kept.append(k)
         elif name:
             unused.append(quote(name))

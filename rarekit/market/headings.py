@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rarekit.tables import Table, layout
 from rarekit.tables.cells import Cell, key, text, words
@@ -26,14 +26,13 @@ _OTHER_CLOSES = words(
     "zamkniecie cierre fechamento cloture chiusura slotkoers kapanis stangningskurs закрытие 收盘 "
     "收盘价 收盤 收盤價 終値 종가 ultimo dernier zuletzt ostatnio midclose bidclose closebid"
 )
+_VAGUE = words("settle kurs cours precio цена mid bid")
 # Best first. The later ones could be tickers, so they mark a download only beside other fields.
 PRICES = [*ADJUSTED, *CLOSES, *_OTHER_CLOSES]
-PRICES += words(
-    "last lastprice price nav value prc dlyprc prccd settle kurs cours precio цена mid bid"
-)
+PRICES += words("last lastprice price nav value prc dlyprc prccd") + _VAGUE
 RETURNS = words("ret return returns dlyret dailyreturn totalreturn rendite")
 _OTHER_FIELDS = _OTHER_CLOSES + words(
-    "high ask marketcap totalvolume shrout openprice prevclose askclose otwarcie apertura abertura "
+    "marketcap totalvolume shrout openprice prevclose askclose otwarcie apertura abertura "
     "ouverture eroffnung eroffnungskurs acilis открытие 开盘 开盘价 開盤 開盤價 始値 시가"
 )
 
@@ -49,7 +48,14 @@ def field_name(heading: str) -> str:
 
 def is_download(field: str, fields: Sequence[str]) -> bool:
     """Whether these headings are those of fields, with the price under `field`, and not tickers."""
-    return field in ADJUSTED + CLOSES or any(f in _OTHER_FIELDS for f in fields if f != field)
+    has_pair = {"open", "high"} <= {*fields} or {"bid", "ask"} <= {*fields}
+    has_other = any(name in _OTHER_FIELDS for name in fields if name != field)
+    return field in ADJUSTED + CLOSES or has_pair or has_other
+
+
+def names_a_price(fields: Iterable[str]) -> bool:
+    """Whether one of these headings, beside a column of names, is surely that of their price."""
+    return any(name in PRICES and name not in _VAGUE for name in fields)
 
 
 def is_named_date(row: Sequence[Cell], column: int) -> bool:
@@ -134,7 +140,9 @@ def fields_and_tickers(table: Table, others: list[int]) -> tuple[dict[int, str],
             tickers = {k: match["asset"] for k, match in parts.items()}
             fields = {k: key(match["field"]) for k, match in parts.items()}
             is_whole = pattern is _JOINED[0] and len(parts) == sum(map(bool, lower.values()))
-            has_fields = len(set(tickers.values())) < len(parts)
-            if (is_whole or has_fields) and not set(fields.values()).isdisjoint(PRICES):
+            priced = {tickers[k] for k in parts if fields[k] in PRICES}
+            if priced and (
+                is_whole or sum(name in priced for name in tickers.values()) > len(priced)
+            ):
                 return dict.fromkeys(others, "") | fields, tickers
     return plain, {}

@@ -12,7 +12,7 @@ from rarekit.tables.delimited import is_value
 from rarekit.tables.sheets import Sheet
 
 # Two tables with more rows than this are not equally long by chance.
-_FEW_ROWS = 30
+FEW_ROWS = 30
 
 
 def split(sheet: Sheet) -> list[range]:
@@ -55,11 +55,12 @@ def _are_one_table(rows: list[list[Cell]], left: range, right: range) -> bool:
     if not layout.is_units(theirs[header]) and headings[0] & headings[1]:
         return False
     labels = [row[0] for row in theirs[header + 1 :] if row]
-    if min(len(left), len(right)) == 1 or len(labels) > _FEW_ROWS or len(set(labels)) < len(labels):
+    if min(len(left), len(right)) == 1 or len(labels) > FEW_ROWS or len(set(labels)) < len(labels):
         return True
-    looked_up = any(
-        {row[k] for row in ours[header + 1 :] if k < len(row)} - {""} <= set(labels)
-        for k in range(len(left))
-        if k < len(ours[header]) and ours[header][k] != ""
-    )
-    return any(map(is_value, labels)) and not looked_up
+    known = {fold(text(label)) for label in labels}
+    for k in range(len(left)):
+        ours_too = [fold(text(row[k])) in known for row in ours[header + 1 :] if row[k:] and row[k]]
+        # A few numbers can be equal by chance, but hardly a name.
+        if ours_too and (all if any(map(is_value, labels)) else any)(ours_too):
+            return False
+    return True

@@ -101,10 +101,14 @@ def search(
     if len(tables) > 1:
         top = replace(sheet, rows=sheet.rows[:MAX_TITLE_ROWS])
         fitting = [t for t in tables if find_header(beside.part(top, [t]).rows) is not None]
-        kept = fitting if join else fitting[:1]
+        kept = fitting[:1]
+        if join and fitting:  # a long block with no header of its own shares the others' rows
+            long = max(len(sheet.rows) / 2, beside.FEW_ROWS)
+            kept = [t for t in tables if t in fitting or len(beside.part(sheet, [t]).rows) > long]
         if others := [f"{t.start + 1} to {t.stop}" for t in tables if t not in kept]:
             notes.append(
-                f"Left out as a separate table, past an empty column: columns {listing(others)}."
+                f"Left out as a separate table, past an empty column: columns {listing(others)}. "
+                "If each of its rows continues the row beside it, delete the empty column."
             )
             sheet = beside.part(sheet, kept)
     header = find_header(sheet.rows[:MAX_TITLE_ROWS]) if sheet.rows else None

@@ -152,6 +152,7 @@ def test_defaulted_rows_are_reported():
         (RATED, {"ratings": "scale.csv"}, "neither a file nor a sheet"),
         ("ead,pd / 1,0.1", {"ratings": SCALE}, "no rating column"),
         ("exposure_id,pd / 1001,0.1", {}, "no exposure column"),
+        ("Commitment,pd / 100,0.1", {}, "no exposure column"),
         ("drawn,undrawn,pd / 100,40,0.1", {}, "needs a conversion factor"),
         ("EAD,undrawn,pd / 100,40,0.1", {"ccf": 0.5}, "may include the undrawn amounts already"),
         ("ead,pd,lgd / 1,0.1,0.9", {"lgd_std": 0.4}, "row 2: an LGD with the mean 0.9"),

@@ -108,6 +108,22 @@ def test_copies_and_cash_are_assets():
     assert read_prices(ONE.iloc[:, :4], columns={"price": None}).shape[1] == 4
 
 
+@pytest.mark.parametrize(
+    "names",
+    [["NAV", "HIGH", "ASK"], ["BID", "ID", "DAY"], ["High Yield", "Low Yield", "Close Brothers"]],
+)
+def test_names_that_sound_like_fields_are_assets(names):
+    frame = PAIR.assign(third=download(3, 10).close).set_axis(names, axis=1)
+    assert_prices(read(frame.assign(Remark="x", Month=DAYS.month).to_csv()), frame)
+
+
+def test_a_delisted_asset_past_an_empty_column_is_kept_but_a_list_of_weights_is_not():
+    spaced = PAIR.assign(BIR=PAIR.BIR[:100], Weight=pd.Series([0.4, 0.6], DAYS[:2]))
+    spaced.insert(2, " ", "")
+    spaced.insert(1, "", "")
+    assert_prices(read(spaced.to_csv()), PAIR[:100])
+
+
 def test_volumes_among_assets_are_left_out():
     with pytest.warns(TableWarning, match="not in 'Stück'"):
         assert_prices(read_prices(PAIR.assign(Stück=ONE.volume)), PAIR)

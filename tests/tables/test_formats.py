@@ -117,6 +117,8 @@ def test_a_scale_as_long_as_the_book_is_not_its_pds():
         read_portfolio(io.StringIO(content))
 
 
-def test_an_empty_column_that_only_spaces_a_table_out_parts_nothing():
-    book = read_portfolio(io.StringIO("id,ead,,pd,lgd\nA,100,,0.1,0.5\nB,200,,0.2,0.5\n"))
+@pytest.mark.parametrize("extra", [("", "", ""), ("rating,", "AA,", "BB,")])
+def test_an_empty_column_that_only_spaces_a_table_out_parts_nothing(extra):
+    content = "id,ead,,{}pd,lgd\nA,100,,{}0.1,0.5\nB,200,,{}0.2,0.5\n".format(*extra)
+    book = read_portfolio(io.StringIO(content))
     assert book.expected_loss == pytest.approx(25)
