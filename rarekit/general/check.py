@@ -85,9 +85,11 @@ def _of_laws(task: Task, found: Exploration, choice: Choice, sample: Sample) -> 
         z, weights = choice.fit.hits.z, choice.fit.hits.shares
     elif found.ladder.reached:
         z = found.ladder.points
-    elif choice.sampler is not None and (not sample.tally.count or sample.tally.hits[0]):
-        return ()
-    text = task.problem.depth_warning(z, weights)
+    if sample.tally.count or choice.sampler is None:
+        probability = sample.probability.value
+    else:
+        probability = choice.fit.trial.value if choice.fit else 1.0
+    text = task.problem.depth_warning(z, weights, probability)
     return (text,) if text else ()
 
 

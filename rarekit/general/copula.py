@@ -39,9 +39,9 @@ class Copula:
         if self.dof is not None:
             from scipy import interpolate, stats
 
-            self._chi_square, self.student = Marginal(stats.chi2(dof)), Marginal(stats.t(dof))
+            self._chi_square, self._student = Marginal(stats.chi2(dof)), Marginal(stats.t(dof))
             z = np.linspace(-DEEPEST, DEEPEST, _KNOTS)
-            knots, kept = np.unique(np.arcsinh(self.student.from_normal(z)), return_index=True)
+            knots, kept = np.unique(np.arcsinh(self._student.from_normal(z)), return_index=True)
             pieces = interpolate.PchipInterpolator(knots, z[kept]).c[::-1].T
             self._to_normal = Table(knots, np.vstack([pieces, [z[kept[-1]], 0, 0, 0]]))
 
@@ -49,6 +49,25 @@ class Copula:
         """A new (dim, n) array of standard normals with this copula, from (normals, n) ones."""
         y = self.elliptical(z)
         return y if self.dof is None else self._to_normal(np.arcsinh(y))
+
+    def log_density_slopes(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The dependent normals, and their log density's slopes in each and in each correlation."""
+        y, normals, dof = self.elliptical(z), self.dependent(z), self.dof
+        u = self.solve(y)
+        if dof is None:
+            pull, slopes = u, -u
+        else:
+            pull = u * (dof + self.dim) / (dof + (u * y).sum(axis=0))
+            stretch = np.exp(-(normals**2) / 2 - self._student.log_density(y)) / math.sqrt(math.tau)
+            slopes = stretch * ((dof + 1) * y / (dof + y**2) - pull) - normals
+        if self.correlation is None or self.dim == 1:
+            return normals, slopes, y[:0]
+        if isinstance(self.correlation, float):
+            along, across = self._eigenvalues
+            products = pull.sum(axis=0) * u.sum(axis=0) - (pull * u).sum(axis=0)
+            return normals, slopes, (products[None] - (self.dim - 1) * (1 / along - 1 / across)) / 2
+        i, j = np.triu_indices(self.dim, 1)
+        return normals, slopes, pull[i] * u[j] - self._inverse[i, j, None]
 
     def elliptical(self, z: np.ndarray) -> np.ndarray:
         """The multivariate normal or t behind the copula."""

@@ -172,23 +172,24 @@ class Problem:
             f"{shown(self.inputs(z)[row])}. {slip}"
         )
 
-    def depth_warning(self, z: np.ndarray, weights: np.ndarray | None = None) -> str | None:
-        """A warning if these weighted (normals, n) hits lie where an input's law is not known.
+    def depth_warning(
+        self, z: np.ndarray, weights: np.ndarray | None = None, probability: float = 1.0
+    ) -> str | None:
+        """A warning if an event depends on a part of an input's law that is not known.
 
-        With no hits, it says whether a sample's lack of a tail may be the cause.
+        `z` are (normals, n) points in the event, with their `weights`.
         """
-        if not z.size:
-            samples = (group for group in self._groups if group.first.empirical)
-            return next((one.first.doubt(1, self._label(one.rows[0])) for one in samples), None)
         normals = self.copula.dependent(z) if self._groups else z
         weights = np.ones(z.shape[1]) if weights is None else np.abs(weights)
         for group in self._groups:
-            for side, depth in zip((-1, 1), group.first.map.depths):
-                beyond = side * normals[group.rows] > depth
-                allowed = _DEPENDENT_SHARE + 2 * len(group.rows) * special.ndtr(-depth)
-                if beyond.any(axis=0) @ weights > allowed * weights.sum():
-                    row = group.rows[(beyond @ weights).argmax()]
-                    return group.first.doubt(side, self._label(row))
+            tails = special.ndtr(-np.array(group.first.map.depths))
+            for side, depth, tail in zip((-1, 1), group.first.map.depths, tails):
+                shares = (side * normals[group.rows] > depth) @ weights
+                if shares.sum() > (_DEPENDENT_SHARE + 2 * len(shares) * tail) * weights.sum():
+                    return group.first.doubt(side, self._label(group.rows[shares.argmax()]))
+            # A value beyond the data is likelier than the event, and might have caused it.
+            if group.first.empirical and probability < tails.min():
+                return group.first.doubt(1, self._label(group.rows[0]))
         return None
 
     def _label(self, row: int) -> str:

@@ -18,17 +18,20 @@ ACCURACY = 1e-4
 HUGE, TINY = 1e300, 1e-300
 # With this many, a search rarely has to step past its first knot.
 _BUCKETS_PER_KNOT, _MOST_BUCKETS = 8, 2**20
-
-
+_BISECTIONS = 50
 # One side of a law: see `place`.
 Half = tuple[float, float, float]
 
 
 class Map(NamedTuple):
-    """A function of an array of normals, verified from `-depths[0]` to `depths[1]` deviations."""
+    """A function of an array of normals, verified from `-depths[0]` to `depths[1]` deviations.
+
+    It is `tabulated`, or as quick as a table, unless it calls the law's own inverse.
+    """
 
     function: Callable[[np.ndarray], np.ndarray]
     depths: tuple[float, float] = (math.inf, math.inf)
+    tabulated: bool = True
 
 
 class Table:
@@ -45,6 +48,14 @@ class Table:
     def placed(self, lower: Half, upper: Half, split: float, z: np.ndarray) -> np.ndarray:
         """The values whose coordinates the cubics give, in the half on z's side of `split`."""
         return _places(self(z).ravel(), _flat(z), split, lower, upper).reshape(z.shape)
+
+
+def invert(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
+    """The largest z that a map takes to at most x."""
+    z = np.zeros(x.shape)
+    for step in DEEPEST * 0.5 ** np.arange(1, _BISECTIONS):
+        z += np.where(function(z) <= x, step, -step)
+    return z
 
 
 def depth_of(log_tail: np.ndarray | float) -> np.ndarray:

@@ -1,6 +1,5 @@
 """A law, a sample or a number as a user gives it, as a function of a standard normal."""
 
-import copy
 import math
 import numbers
 import reprlib
@@ -12,12 +11,11 @@ from scipy import special
 
 from rarekit.core import checks
 from rarekit.core.laws.discrete import tabulate_atoms
-from rarekit.core.laws.maps import DEEPEST, TINY, Map
+from rarekit.core.laws.maps import DEEPEST, TINY, Map, invert
 from rarekit.core.laws.standard import METHODS, StandardLaw, quietly
 
 # A law's own tail function is believed where the table confirms it to this many deviations.
 _AGREEMENT = 1e-6
-_BISECTIONS = 50
 _SPREADS = "sd = np.sqrt(np.diag(law.{0})), then marginals=[{1} for m, s in zip(law.{2}, sd)], "
 _INSTEAD = {
     "multivariate_normal_frozen": _SPREADS.format("cov", "stats.norm(m, s)", "mean")
@@ -35,7 +33,7 @@ class Marginal:
     """One input: `loc + scale * map.function(z)` for a standard normal z.
 
     `standard` is its law at location 0 and scale 1, or None for a number or a sample.
-    `parameters` are the law's shapes, `loc` and `scale`, by name.
+    `parameters` are the law's shapes, `loc` and, if it only stretches the law, `scale`, by name.
     """
 
     def __init__(self, law: Any, name: str = "marginal") -> None:
@@ -59,11 +57,16 @@ class Marginal:
             self.empirical = True
         self.loc = checks.number(f"the loc of {name}", self.parameters["loc"])
         self.scale = checks.positive(f"the scale of {name}", self.parameters["scale"])
+        if self.standard and self.standard.discrete:
+            del self.parameters["scale"]
+        elif self.standard and self.standard.scale_shifts:
+            del self.parameters["scale"]
+            self.loc += 2 / math.pi * self.parameters["beta"] * self.scale * math.log(self.scale)
 
     @cached_property
     def map(self) -> Map:
         assert self.standard is not None
-        return self.standard.map()
+        return self.standard.map
 
     @property
     def support(self) -> np.ndarray:
@@ -90,10 +93,7 @@ class Marginal:
         wrong = (sure_from <= x) & (x < sure_to) & ~((near[0] <= x) & (x < near[1]))
         wrong |= (least <= x) & (x < most) & ~np.isfinite(z)
         if wrong.any():
-            found = np.zeros(wrong.sum())
-            for step in DEEPEST * 0.5 ** np.arange(1, _BISECTIONS):
-                found += np.where(self.from_normal(found) <= x[wrong], step, -step)
-            z[wrong] = found
+            z[wrong] = invert(self.from_normal, x[wrong])
         return z
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
@@ -110,7 +110,8 @@ class Marginal:
         if self.empirical:
             return (
                 f"{name} is a sample, which has no tail beyond its data, and the answer may depend "
-                "on its extremes. If values further out are possible, fit a law to the data."
+                "on that. If values further out are possible, fit a law to the data. If they are "
+                "not, pass scipy.stats.rv_discrete(values=(values, probabilities))."
             )
         tail = max(special.ndtr(-self.map.depths[side > 0]), TINY)
         return (
@@ -118,17 +119,6 @@ class Marginal:
             f"probability of {tail:.0e}, where that law could not be verified. The error bar does "
             "not allow for this."
         )
-
-    def moved(self, parameter: str, step: float) -> "Marginal":
-        """The same law with a step added to one parameter."""
-        assert self.standard is not None
-        other = copy.copy(self)
-        other.parameters = self.parameters | {parameter: self.parameters[parameter] + step}
-        *shapes, other.loc, other.scale = other.parameters.values()
-        if parameter not in ("loc", "scale"):
-            other.standard = StandardLaw(self.standard.source, tuple(shapes))
-            vars(other).pop("map", None)
-        return other
 
     def _read(self, law: Any) -> None:
         from scipy import stats
@@ -148,10 +138,6 @@ class Marginal:
             raise ValueError(
                 f"{self.name} must be one law with valid parameters, not {self.parameters}"
             )
-        if getattr(source, "parameterization", None) == "S1" and self.parameters["alpha"] == 1:
-            # In this one case, SciPy's scale shifts the law as well.
-            _, beta, loc, scale = self.parameters.values()
-            self.parameters["loc"] = loc + 2 / math.pi * beta * special.xlogy(scale, scale)
 
 
 def is_one_marginal(value: Any) -> bool:

@@ -65,6 +65,11 @@ class StandardLaw:
         return not hasattr(self.source, "pdf")
 
     @property
+    def scale_shifts(self) -> bool:
+        """Whether this is the one law that SciPy's `scale` shifts as well."""
+        return getattr(self.source, "parameterization", None) == "S1" and self.shapes[:1] == (1,)
+
+    @property
     def support(self) -> tuple[float, float]:
         # For these two SciPy gives the whole line.
         if self.family == "vonmises":
@@ -87,6 +92,7 @@ class StandardLaw:
             return self.call(f"log{name}", x)
         return np.log(self.call(name, x))
 
+    @functools.cached_property
     def map(self) -> Map:
         """The law as a function of a standard normal."""
         return _shared_map(self) if self.family else self.new_map()
@@ -98,7 +104,7 @@ class StandardLaw:
             return Map(functools.partial(_lognormal, float(self.shapes[0])))
         with quietly():
             found = self._table()
-        return found or Map(self._own_inverse, (_INVERSE_DEPTH, _INVERSE_DEPTH))
+        return found or Map(self._own_inverse, (_INVERSE_DEPTH, _INVERSE_DEPTH), tabulated=False)
 
     def _table(self) -> Map | None:
         source = self.source
