@@ -74,12 +74,12 @@ class TailTable:
     _waiting: tuple[np.ndarray, ...] = ()
 
     @classmethod
-    def of(cls, outcomes: Any, log_weights: Any = None, above: float = -math.inf) -> "TailTable":
-        """A table of one block. Outcomes at or below `above` are counted but not kept."""
+    def of(cls, outcomes: Any, log_weights: Any = None) -> "TailTable":
+        """A table of one block. Outcomes of no weight are counted but not kept."""
         pairs = np.zeros((2, len(outcomes)))
         pairs[0] += outcomes  # Adding to zero turns -0.0 into 0.0.
         pairs[1] = 0.0 if log_weights is None else log_weights
-        kept = pairs[:, ~((pairs[0] <= above) | (pairs[1] == -np.inf))]
+        kept = pairs[:, ~(pairs == -np.inf).any(axis=0)]
         if not np.isfinite(kept).all():
             raise FloatingPointError("a sample's outcome or weight is NaN or infinite")
         return cls(pairs.shape[1], _NO_BINS, (kept,))
@@ -91,9 +91,9 @@ class TailTable:
             return TailTable(table.count, table._bins)
         return table
 
-    def exceedance(self, threshold: float, strict: bool = False) -> Statistic:
-        """P(X >= threshold), or P(X > threshold) if strict."""
-        start = np.searchsorted(self._bins.high, threshold, "right" if strict else "left")
+    def exceedance(self, threshold: float) -> Statistic:
+        """P(X >= threshold)."""
+        start = np.searchsorted(self._bins.high, threshold)
         low, high, log_scale = (column[start:] for column in self._bins[:3])
         if not len(low):
             return Statistic.not_reached()

@@ -141,7 +141,7 @@ def _basket_call(claim: Claim) -> PathSampler | None:
 
 
 def _mixture(
-    claim: Claim, even: list[list[dual.Solution]], ranked: list[list[dual.Solution]]
+    claim: Claim, even: list[list[dual.BoundedTilt]], ranked: list[list[dual.BoundedTilt]]
 ) -> PathSampler:
     """Groups of tilts with equal totals, split evenly or else in proportion to their bounds."""
     tilts: list[np.ndarray] = []

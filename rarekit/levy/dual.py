@@ -30,14 +30,14 @@ _SUFFICIENT_FALL, _CLEARANCE = 0.25, 1.2
 
 
 @dataclass(frozen=True)
-class Solution:
+class BoundedTilt:
     """Tilts (steps, assets) and the log of their bound: minus infinity if nothing can be paid."""
 
     tilts: np.ndarray
     log_bound: float
 
 
-def solve(claim: Claim) -> Solution:
+def solve(claim: Claim) -> BoundedTilt:
     """The optimal tilt of a put, or of a call on one asset."""
     shares = claim.forward_shares
     (start,) = along(claim, shares[None])
@@ -48,10 +48,10 @@ def solve(claim: Claim) -> Solution:
         sizes = min(sizes, _from_inside(claim), key=lambda found: _bound(claim, found))
     # Newton's method cannot tell that a minimum is at infinity, but a search along its line can.
     (line,) = along(claim, sizes[None] / sizes.sum())
-    return Solution(-_to_come(sizes), _bound(claim, sizes)) if line.tilts.any() else line
+    return BoundedTilt(-_to_come(sizes), _bound(claim, sizes)) if line.tilts.any() else line
 
 
-def along(claim: Claim, shares: np.ndarray, shifts: np.ndarray | float = 0.0) -> list[Solution]:
+def along(claim: Claim, shares: np.ndarray, shifts: np.ndarray | float = 0.0) -> list[BoundedTilt]:
     """The best exponents s * shares, for each of several (steps, assets) arrays that sum to 1.
 
     `shifts` are added to the claim's log terms. The search bisects on the sign of the slope in s,
@@ -77,12 +77,12 @@ def along(claim: Claim, shares: np.ndarray, shifts: np.ndarray | float = 0.0) ->
     tilts = s[:, None, None] * directions
     bounds = s * level + claim.log_growth(tilts) - _spread_cost(strength)
     return [
-        Solution(0 * tilt, -math.inf) if never else Solution(tilt, float(bound))
+        BoundedTilt(0 * tilt, -math.inf) if never else BoundedTilt(tilt, float(bound))
         for tilt, bound, never in zip(tilts, bounds, endless)
     ]
 
 
-def call_modes(claim: Claim, starts: np.ndarray, shifts: np.ndarray) -> list[Solution]:
+def call_modes(claim: Claim, starts: np.ndarray, shifts: np.ndarray) -> list[BoundedTilt]:
     """The locally likeliest ways for a basket call to pay, climbing from each row of shares.
 
     The basket is at least any geometric mean of its parts, with equality when the mean's weights

@@ -41,7 +41,7 @@ def test_ties_follow_the_definitions_however_the_sample_is_split(pairs, fraction
     assert low == high == var
     assert np.mean(w * ((x > var) + share * (x == var))) == pytest.approx(level)
     assert table.exceedance(var).value == pytest.approx(min(np.mean(w * (x >= var)), 1))
-    assert table.exceedance(var, strict=True).value == pytest.approx(np.mean(w * (x > var)))
+    assert table.exceedance(var + 1e-9).value == pytest.approx(np.mean(w * (x > var)))
 
 
 @pytest.mark.parametrize(("shift", "offset"), [(4.0, 0.0), (50.0, 0.0), (3.0, -3.0), (4.0, 1e9)])
@@ -90,7 +90,8 @@ def test_a_level_beyond_the_sample_is_not_claimed():
 
 
 def test_dropped_outcomes_still_count():
-    table = TailTable.of(np.arange(1000) % 10, above=7)
+    x = np.arange(1000) % 10
+    table = TailTable.of(x, np.where(x > 7, 0.0, -np.inf))
     assert table.exceedance(8).value == pytest.approx(0.2)
     assert not table.quantile(math.log(0.5)).reached
 
