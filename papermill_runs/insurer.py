@@ -10,10 +10,10 @@ def total(claims):
 
 
 def annual_claims(correlation=0.3):
-    lines = [
-        stats.gamma(40, scale=2.5),
-        stats.lognorm(0.7, scale=45),
-        stats.lognorm(0.9, scale=20),
-        stats.weibull_min(0.8, scale=15),
-    ]
+    lines = {
+        "Motor": stats.gamma(40, scale=2.5),
+        "Property": stats.lognorm(0.7, scale=45),
+        "Liability": stats.lognorm(0.9, scale=20),
+        "Marine": stats.weibull_min(0.8, scale=15),
+    }
     return rk.Problem(total, marginals=lines, correlation=correlation)

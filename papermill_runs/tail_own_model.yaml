@@ -6,4 +6,4 @@ parameters:
   above: 1500
   title: A ruinous year of claims
   score_name: total of claims
-  input_names: [Motor, Property, Liability, Marine]
+  unit: million EUR

@@ -2,7 +2,7 @@
 
 from rarekit.levy.contracts import AsianPut, Call, Put
 from rarekit.levy.families import Brownian, Merton, NormalInverseGaussian, VarianceGamma
-from rarekit.levy.fitting import Fit, fit
+from rarekit.levy.fitting import Calibration, fit
 from rarekit.levy.grid import surface
 from rarekit.levy.model import Model
 from rarekit.levy.pricing import price, tilt
@@ -11,8 +11,8 @@ from rarekit.levy.quotes import Quotes, read_quotes
 __all__ = [
     "AsianPut",
     "Brownian",
+    "Calibration",
     "Call",
-    "Fit",
     "Merton",
     "Model",
     "NormalInverseGaussian",

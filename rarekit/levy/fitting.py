@@ -30,7 +30,7 @@ _MOST_STEPS, _STEP = 100, 1e-7  # of a search; and of its finite differences
 
 
 @dataclass(frozen=True)
-class Fit:
+class Calibration:
     """A fitted `model`, its usual parameters as `settings`, and the `quotes` that it was fitted to.
 
     `errors` holds the model's implied volatility less each quote's.
@@ -79,7 +79,7 @@ _SEARCHES: dict[str, tuple[Any, ...]] = {
 }
 
 
-def fit(quotes: Quotes, model: str = "variance_gamma") -> Fit:
+def fit(quotes: Quotes, model: str = "variance_gamma") -> Calibration:
     """The model whose implied volatilities are nearest to the quotes', by robust least squares.
 
     Parameters
@@ -126,7 +126,7 @@ def fit(quotes: Quotes, model: str = "variance_gamma") -> Fit:
         for start in np.clip(starts(float(np.median(quotes.implied_vol))), *bounds)
     )
     best = min(searches, key=lambda search: search.cost)
-    return Fit(build(*best.x), _usual(model, *best.x.tolist()), quotes, best.fun)
+    return Calibration(build(*best.x), _usual(model, *best.x.tolist()), quotes, best.fun)
 
 
 def _usual(model: str, *x: float) -> dict[str, float]:

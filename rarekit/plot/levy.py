@@ -28,7 +28,7 @@ def smile(table: Any, *, ax: Axes | None = None) -> Axes:
     return _finished(ax, "Implied volatility")
 
 
-def fitted_smile(fit: levy.Fit, strikes: Any = (), *, ax: Axes | None = None) -> Axes:
+def fitted_smile(fit: levy.Calibration, strikes: Any = (), *, ax: Axes | None = None) -> Axes:
     """Quotes as dots, and the smile from `rk.levy.fit`, dashed out to the farthest `strikes`."""
     import pandas as pd
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rarekit.reports.parameters import kinds, template, yaml_text
-from rarekit.reports.parameters.template import Given, Template
+from rarekit.reports.parameters.template import Assignment, Template
 
 MAX_RUNS = 500
 MAX_CHARACTERS = 50_000_000  # of all the runs' parameters together, since each run holds a copy
@@ -80,8 +80,8 @@ def make_plan(
     if (count := math.prod(map(len, axes))) > MAX_RUNS:
         raise ValueError(f"The sweep has {count:,} runs; the limit is {MAX_RUNS}.")
 
-    from_file = [Given(k, v, folder) for k, v in (settings.get("parameters") or {}).items()]
-    overrides = [Given(key, value, here) for key, value in parameters.items()]
+    from_file = [Assignment(k, v, folder) for k, v in (settings.get("parameters") or {}).items()]
+    overrides = [Assignment(key, value, here) for key, value in parameters.items()]
     fresh_seed = secrets.randbits(32)  # drawn here, so that it is on record
     jobs, size, drawn_seed = [], 0, None
     for combination in itertools.product(*axes):
@@ -130,10 +130,12 @@ def _read_run_file(path: Path) -> dict[str, Any]:
     return settings
 
 
-def _axes(sweep: Any, folder: Path, skip: set[str]) -> list[list[list[Given]]]:
+def _axes(sweep: Any, folder: Path, skip: set[str]) -> list[list[list[Assignment]]]:
     """Each axis is a list of steps, and each step sets one or more parameters."""
     if isinstance(sweep, list) and all(isinstance(step, dict) and step for step in sweep):
-        steps = [[Given(k, v, folder) for k, v in one.items() if k not in skip] for one in sweep]
+        steps = [
+            [Assignment(k, v, folder) for k, v in one.items() if k not in skip] for one in sweep
+        ]
         return [steps] if any(steps) else []
     if not isinstance(sweep, Mapping):
         raise ValueError(
@@ -148,5 +150,5 @@ def _axes(sweep: Any, folder: Path, skip: set[str]) -> list[list[list[Given]]]:
         if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
             raise ValueError(f"The sweep over {name!r} needs a list of values; got {values!r}.")
         if name not in skip:
-            axes.append([[Given(name, value, folder)] for value in values])
+            axes.append([[Assignment(name, value, folder)] for value in values])
     return axes

@@ -120,6 +120,13 @@ def test_a_figure_is_drawn_again_for_a_phone_and_left_as_it_was():
     assert figure.get_figwidth() == 7.2 and figure.axes[0].get_legend()
 
 
+def test_a_figures_own_legend_moves_below_on_a_phone():
+    figure = matplotlib.figure.Figure(figsize=(7.2, 3))
+    figure.subplots().plot([0, 1], label="a label that is wider than most of a phone")
+    figure.legend(loc="outside upper left")
+    assert "<source" in figures.block(figure, "") and len(figure.legends) == 1
+
+
 def test_characters_that_the_font_lacks_are_left_to_the_browser(recwarn):
     ax = matplotlib.figure.Figure().subplots()
     ax.set_xlabel(page.label("三菱商事\uffff"), family="DejaVu Sans")

@@ -41,7 +41,16 @@ def test_the_default_is_the_hedging_example(tmp_path):
     agrees(found["estimates"]["expected_shortfall"], -2.56425, 2.4e-4, rtol=0.005)
     assert found["warnings"] == []
     page = (tmp_path / "report.html").read_text("utf-8")
-    parts = ["95% interval", "No warnings", "<img", "Quantiles", "look like", "seed and versions"]
+    assert re.search(r"is about 1 in 3\d0,000, .* after the last rebalancing", found["summary"])
+    parts = [
+        "95% interval",
+        "No warnings",
+        "ways this",
+        "<img",
+        "Quantiles",
+        "look like",
+        "seed and versions",
+    ]
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
     assert not re.search(r'<script|(src|href)="(?!data:)', page)
@@ -65,6 +74,49 @@ def test_your_own_model_and_an_edit_to_it(write):
     assert not edited["estimates"]["probability"]["converged"]
     page = Path("out/tail/report.html").read_text("utf-8")
     assert page.index(">not reached<") < page.index('class="warnings"') < page.index("<h2")
+
+
+def test_the_ways_names_and_unit_of_your_own_model(write):
+    write(
+        "desk.py",
+        """
+        import numpy as np, rarekit as rk
+        from scipy import stats
+        laws = {"Rates": stats.norm(0, 20e6), "Credit": stats.norm(0, 19e6), "Idle": stats.norm()}
+        problem = rk.Problem(lambda x: np.maximum(x[:, 0], x[:, 1]), marginals=laws)
+        """,
+    )
+    parameters = {"model": "desk.py:problem", "above": 91.4e6, "unit": "EUR", "score_name": "loss"}
+    found = rk.reports.load(rk.reports.run("tail", parameters | {"tail_levels": []}, workers=1))
+    each = stats.norm.sf([91.4 / 20, 91.4 / 19])
+    for way, name, chance in zip(found["values"]["ways"], ["Rates", "Credit"], each, strict=True):
+        assert way["causes"] == f"{name} at 91.4 million"
+        assert abs(way["share"] - chance / each.sum()) < 4 * way["share_stderr"] < 0.1
+    assert re.match(
+        r"The chance that the loss is 91.4 million EUR .* 1 in 3\d0,000", found["summary"]
+    )
+    gap = float(re.search(r"out by ([\d.]+) million EUR", found["summary"])[1])
+    assert stats.norm.sf((91.4 - gap) / np.array([20, 19])).sum() / each.sum() == pytest.approx(
+        10, 0.3
+    )
+    agrees(
+        found["estimates"]["sensitivity_Rates.loc"],
+        stats.norm.pdf(4.57) / 20e6 / each.sum(),
+        rtol=0.1,
+    )
+    assert found["warnings"] == []
+
+
+def test_input_names_leave_the_users_problem_as_it_was():
+    problem = rk.Problem(np.sum, 2)
+    assert tail.with_names(problem, ["a", "b"]).names == ("a", "b") and problem.names is None
+    with pytest.raises(ValueError, match="1 names for 2 inputs"):
+        tail.with_names(problem, ["a"])
+
+
+def test_an_infinite_score_has_no_shortfall():
+    problem = rk.Problem(lambda x: np.where(x[:, 0] > 3.1, np.inf, x[:, 0]), 1)
+    assert tail.shortfall(problem, above=3, rng=1, workers=1) is None
 
 
 def test_the_three_forms_of_your_own_model(write):

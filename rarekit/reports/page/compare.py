@@ -32,7 +32,9 @@ def compare(
         files |= {f"{folder}/{name}": data for name, data in output.items()}
         runs.append({"folder": folder, "varied": job.varied, **json.loads(output[results.NAME])})
 
-    shared = _shared([run["parameters"] for run in runs])
+    shared = _shared(
+        [job.parameters | run.get("parameters", {}) for job, run in zip(plan.jobs, runs)]
+    )
     inputs = [results.fingerprint(p) for p in dict.fromkeys(p for j in plan.jobs for p in j.inputs)]
     settings = _settings(runs, inputs)
     titles = {run["title"] for run in runs}

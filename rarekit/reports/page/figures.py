@@ -72,7 +72,8 @@ def _for_phone(figure: Figure) -> Figure:
     for legend in legends:
         if legend.get_window_extent().width > 0.6 * figure.bbox.width:
             entries |= dict(zip((text.get_text() for text in legend.texts), legend.legend_handles))
-            legend.remove()
+            # A copied legend's own `remove` would act on the original figure's list.
+            figure.legends.remove(legend) if legend in figure.legends else legend.remove()
     if entries:
         below = figure.legend([*entries.values()], [*entries], loc="outside lower left")
         figure.set_figheight(figure.get_figheight() + below.get_window_extent().height / figure.dpi)

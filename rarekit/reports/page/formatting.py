@@ -159,10 +159,10 @@ def plain(value: Any) -> str:
     if isinstance(value, list | tuple):
         parts = (f"({plain(x)})" if isinstance(x, list | tuple) else plain(x) for x in value)
         return ", ".join(parts) or MISSING
+    if isinstance(value, int | float) and abs(value) < 1e15 and value % 10_000 == 0:
+        return f"{value:,.0f}"  # a budget or an amount, and hardly an id or a year
     if isinstance(value, Real) and not isinstance(value, Integral):
         return f"{value:.12g}"
-    if isinstance(value, int) and value % 10_000 == 0:  # a budget, say, and hardly an id or a year
-        return f"{value:,}"
     return str(value) or MISSING
 
 

@@ -44,7 +44,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Given:
+class Assignment:
     """A value for ``name`` or ``name.key``, and the folder its relative paths start from."""
 
     name: str
@@ -82,20 +82,20 @@ class Template:
                 return name
         raise ValueError(f"Template {self.name!r} takes no file. Give values as `-p NAME VALUE`.")
 
-    def bind(self, given: list[Given]) -> tuple[dict[str, Any], list[Path]]:
+    def bind(self, given: list[Assignment]) -> tuple[dict[str, Any], list[Path]]:
         """Every parameter's checked value, later ones winning, and the input files they name."""
         whole = {
-            name: Given(name, parameter.default, self.path.parent)
+            name: Assignment(name, parameter.default, self.path.parent)
             for name, parameter in self.parameters.items()
             if parameter.default is not COMPUTED
         }
-        entries: dict[str, list[Given]] = {}
+        entries: dict[str, list[Assignment]] = {}
         for item in given:
             name, dot, key = item.name.partition(".")
             if name not in self.parameters:
                 raise self._unknown(name)
             if dot:
-                entry = Given(name, {key: item.value}, item.folder)
+                entry = Assignment(name, {key: item.value}, item.folder)
                 entries.setdefault(name, []).append(entry)
             else:
                 whole[name], entries[name] = item, []

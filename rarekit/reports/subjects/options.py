@@ -192,14 +192,14 @@ def saving(ratio: float) -> str:
     return "over a million" if ratio > 1e6 else f"{float(f'{ratio:.2g}'):,.7g}"
 
 
-def fits(quotes: levy.Quotes, model: str) -> dict[str, levy.Fit]:
+def fits(quotes: levy.Quotes, model: str) -> dict[str, levy.Calibration]:
     """The chosen model's fit, then those of the other models with jumps, to measure the doubt."""
     count = len(set(zip(quotes.strike, quotes.maturity)))
     others = [name for name in MODELS if name != "brownian" and len(MODELS[name][2]) <= count]
     return {name: levy.fit(quotes, name) for name in dict.fromkeys([model, *others])}
 
 
-def fit_doubt(fit: levy.Fit) -> str:
+def fit_doubt(fit: levy.Calibration) -> str:
     if len(fit.errors) <= len(fit.settings):
         return "There are no more quotes than parameters, so a close fit proves nothing."
     if fit.rms_error <= _POOR_FIT:
@@ -215,13 +215,13 @@ def _points(vol: float) -> str:
     return f"{100 * vol:.2f} points of volatility"
 
 
-def quote_table(fit: levy.Fit) -> pd.DataFrame:
+def quote_table(fit: levy.Calibration) -> pd.DataFrame:
     table = pd.DataFrame({"maturity": fit.quotes.maturity, "strike": fit.quotes.strike})
     vols = fit.quotes.implied_vol
     return table.assign(quoted_vol=vols, model_vol=vols + fit.errors, error=fit.errors)
 
 
-def rivals(found: Mapping[str, levy.Fit], board: Board) -> pd.DataFrame:
+def rivals(found: Mapping[str, levy.Calibration], board: Board) -> pd.DataFrame:
     """How well each model fits, and its prices for a put and a call at the farthest strikes."""
     ends, time = np.array([board.strikes[0], board.strikes[-1]]), board.focus
     forward, rows = board.forward(time), []
@@ -236,7 +236,7 @@ def rivals(found: Mapping[str, levy.Fit], board: Board) -> pd.DataFrame:
 
 
 def opening(
-    rows: Mapping[str, Any], model: str, fit: levy.Fit | None, table: pd.DataFrame | None
+    rows: Mapping[str, Any], model: str, fit: levy.Calibration | None, table: pd.DataFrame | None
 ) -> list[str]:
     """The answer, what drives it, and the largest doubt."""
     middle, row = rows["near_the_money"], rows.get("low_strike", rows["near_the_money"])

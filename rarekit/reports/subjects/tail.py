@@ -1,6 +1,8 @@
 """The models that the ``tail`` template accepts, and the words it uses for each."""
 
+import copy
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -10,14 +12,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rarekit import Problem, models
+import rarekit as rk
+from rarekit import Estimate, Problem, models
+from rarekit.general.law_weights import LawWeights
+from rarekit.models.basket import MAX_ASSETS_FOR_SENSITIVITIES
 from rarekit.plot.style import colour
-from rarekit.reports.page.formatting import label
+from rarekit.reports.page.formatting import label, money
 from rarekit.reports.parameters.kinds import unknown
 from rarekit.reports.parameters.user_code import load_object
 
 _ORDINARY_NUMBERS = 10**7
 _MOST_CELLS, _MOST_COLUMNS = 200_000, 16_000
+_MOST_LAWS = 12  # with more inputs, the sensitivities of their laws would fill the page
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,9 @@ def event(model: str, above: float | None, below: float | None) -> dict[str, flo
     return {"below": below}
 
 
-def build(model: str, settings: Mapping[str, Any], dim: int | None) -> Problem:
+def build(
+    model: str, settings: Mapping[str, Any], dim: int | None, vectorized: bool = True
+) -> Problem:
     if model in BUILT_IN:
         if dim is not None:
             raise ValueError(f"'dim' is for your own score function; {model} has its own.")
@@ -108,7 +116,7 @@ def build(model: str, settings: Mapping[str, Any], dim: int | None) -> Problem:
         raise TypeError(f"{name} must be an rk.Problem or a function, not {type(found).__name__}.")
     if dim is not None:
         _check_names(found, settings, name)
-        return Problem(partial(found, **settings), dim=dim)
+        return Problem(partial(found, **settings), dim=dim, vectorized=vectorized)
     problem = _called(found, settings, name)
     if not isinstance(problem, Problem):
         raise TypeError(f"{name}() must return an rk.Problem, not {type(problem).__name__}.")
@@ -133,6 +141,79 @@ def _called(function: Callable[..., Any], settings: Mapping[str, Any], name: str
             "standard normals, give their number with `-p dim N`."
         ) from None
     return function(**settings)
+
+
+def with_names(problem: Problem, names: list[str]) -> Problem:
+    """A copy whose inputs are called `names`, if there are any."""
+    if not names:
+        return problem
+    if len(names) != problem.dim:
+        raise ValueError(f"'input_names' has {len(names)} names for {problem.dim} inputs.")
+    named = copy.copy(problem)
+    named.names = tuple(names)
+    return named
+
+
+class _InfiniteScore(ArithmeticError):
+    pass
+
+
+def _finite_score(x: np.ndarray, score: np.ndarray) -> np.ndarray:
+    if np.isinf(score).any():
+        raise _InfiniteScore
+    return score
+
+
+def shortfall(problem: Problem, **arguments: Any) -> Estimate | None:
+    """The mean score in the event, or None if the score is sometimes infinite there."""
+    try:
+        return rk.expectation(problem, _finite_score, conditional=True, **arguments)
+    except _InfiniteScore:
+        return None
+
+
+def in_full(level: float, unit: str) -> str:
+    """A level that the user gave, with all its digits."""
+    if unit != "%" and float(f"{level:.3g}") == level:
+        return money(level, unit)
+    text = f"{100 * level:,.12g}%" if unit == "%" else f"{level:,.12g} {unit}"
+    return text.strip().replace("-", "−", level < 0)
+
+
+def rounded(level: Any, unit: str, digits: int = 3) -> str:
+    if unit != "%":
+        return money(level, unit, digits=digits)
+    return money(100 * float(level), stderr=100 * getattr(level, "stderr", 0), digits=digits) + "%"
+
+
+def doubt(chance: Estimate, score: str, unit: str) -> str:
+    """The opening's sentence on the largest doubt."""
+    if chance.warnings or not math.isfinite(chance.log_value):
+        return "The largest doubt is the simulation itself: see the warnings."
+    curve = chance.diagnostics.get("tail_curve", {})
+    logs, tenfold = np.asarray(curve.get("log_probability", ())), chance.log_value + math.log(10)
+    if len(logs) and logs.max() >= tenfold:
+        level = np.interp(-tenfold, -logs, curve["threshold"])
+        if gap := abs(level - chance.diagnostics["threshold"]):
+            return (
+                f"The largest doubt is the model: if it is out by {rounded(gap, unit, 2)} in "
+                f"the {score}, the event could be ten times as likely."
+            )
+    return "The largest doubt is usually the model, which these figures take as true."
+
+
+def slopes(problem: Problem, **arguments: Any) -> dict[str, Estimate] | str:
+    """The sensitivities, or the reason why there are none. Nothing, if none are to be expected."""
+    if isinstance(problem, models.Basket) and problem.dim > MAX_ASSETS_FOR_SENSITIVITIES:
+        return f"Sensitivities need at most {MAX_ASSETS_FOR_SENSITIVITIES} assets."
+    if not hasattr(problem, "sensitivity_weights"):
+        if not 0 < len(problem.marginals) <= _MOST_LAWS:
+            return {}
+        try:
+            LawWeights(problem)
+        except ValueError as reason:
+            return f"There are no sensitivities: {reason}."
+    return rk.sensitivities(problem, **arguments)
 
 
 def scenario_table(problem: Problem, scenarios: np.ndarray, heads: list[str]) -> pd.DataFrame:

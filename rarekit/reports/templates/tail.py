@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 import rarekit as rk
-from rarekit.models.basket import MAX_ASSETS_FOR_SENSITIVITIES
+from rarekit.general.scenarios import NotReached
 from rarekit.reports import Code, Count, Positive, Probability, Seed, Whole, page
 from rarekit.reports.page import Answer
-from rarekit.reports.subjects import tail
+from rarekit.reports.subjects import tail, ways
 
 # %% tags=["parameters"]
 # A built-in model, or your own: an rk.Problem, a function that returns one, or a score function.
@@ -22,11 +22,13 @@ settings: dict = {}  # The model's own arguments, such as {vol_high: 0.3}.
 above: float | None = None  # The event is score >= above.
 below: float | None = None  # The event is score <= below. Each built-in model has a default.
 dim: Count | None = None  # For a score function: how many standard normals it takes.
+vectorized: bool = True  # For a score function: false if it takes one row at a time.
 tail_levels: list[Probability] = [1e-2, 1e-4, 1e-6]  # Tail probabilities to give quantiles at.
 scenarios: Whole = 300  # How many scenarios to draw from the event; 0 for none.
 title: str | None = None  # The page's title.
 score_name: str | None = None  # What the page calls the score, such as "total loss".
-input_names: list[str] = []  # What the page calls your model's inputs, in order.
+unit: str = ""  # The score's unit, such as EUR; with %, fractions are shown as percentages.
+input_names: list[str] = []  # What the page calls your model's inputs, if it has no names.
 # The estimator; see rk.probability.
 method: Literal["auto", "splitting", "importance", "pop", "ips", "crude"] = "auto"
 rtol: Probability = 0.02  # The relative standard error to aim for.
@@ -42,18 +44,18 @@ if built_in:
 
 # %%
 if not built_in:
-    problem = tail.build(model, settings, dim)
-if input_names and len(input_names) != problem.dim:
-    raise ValueError(f"'input_names' has {len(input_names)} names for {problem.dim} inputs.")
-names = input_names or [f"x[{i}]" for i in range(problem.dim)]
+    problem = tail.build(model, settings, dim, vectorized)
+problem = tail.with_names(problem, input_names)
+names = list(problem.names or (f"x[{i}]" for i in range(problem.dim)))
 
 words = tail.wording(model)
-score = score_name or words.score
+score, amount = score_name or words.score, {"unit": unit, "money": bool(unit) and unit != "%"}
 ((side, threshold),) = event.items()
 direction = "more" if side == "above" else "less"
-limit = f"{threshold:,.12g}".replace("-", "−")
+limit = tail.in_full(threshold, unit)
+axis = page.label(f"{score} ({unit})" if amount["money"] else score)
 story = words.story.format(**problem.parameters) if built_in else f"Model: {Path(model).name}."
-page.title(title or words.title, f"{story} The event: the {score} is {limit} or {direction}.")
+page.title(title or words.title, story)
 
 options = {
     "rng": seed,
@@ -66,31 +68,49 @@ options = {
 # %%
 chance = rk.probability(problem, **event, method=method, **options)
 reached = np.isfinite(chance.log_value)
-odds = 1 / chance.value if 1e-300 < chance.value < 0.5 else None
-note = f"about 1 in {page.number(odds, odds * max(chance.rel_error, 0.03))}" if odds else ""
-answers = [Answer("probability", "Probability", chance, note=note)]
-
+answers = [Answer("probability", "Probability", chance, note=page.odds(chance) if reached else "")]
+answer = f"The chance that the {score} is {limit} or {direction} is {page.odds(chance)}"
 if reached:
-    try:
-        shortfall = rk.expectation(
-            problem, lambda x, s: s, **event, conditional=True, method=method, **options
-        )
-    except ValueError as error:
-        if "inf for the input" not in str(error):
-            raise
+    if (mean := tail.shortfall(problem, **event, method=method, **options)) is None:
         page.warn(f"The {score} is sometimes infinite in the event, so it has no mean.")
     else:
         note = f"the mean {score} when the event happens"
-        answers.append(Answer("expected_shortfall", "Expected shortfall", shortfall, note=note))
+        answers.append(
+            Answer("expected_shortfall", "Expected shortfall", mean, note=note, **amount)
+        )
+        answer += f", and it then averages {tail.rounded(mean, unit)}"
 page.headline(*answers)
 
 # %%
-sheets = {}
+draws, sheets = None, {}
+if reached and scenarios:
+    try:
+        draws = rk.scenarios(problem, **event, size=min(scenarios, 10**8 // problem.dim), **options)
+    except NotReached as error:
+        page.warn(f"Scenarios: {error}.")
+found = ways.find(problem, chance, draws, **event, **options) if reached else ways.Ways()
+page.summary(f"{answer}.", found.sentence() if reached else "", tail.doubt(chance, score, unit))
+
+if found.rows:
+    page.section("The ways this happens")
+    page.table(found.table(), found.caption)
+    if len(found.rows) == len(found.points or ()) > 1 and not built_in:
+        ax = rk.plot.design_points(found.points)
+        ax.set_yticks(range(len(found.rows)), [f"way {row['way']}" for row in found.rows])
+        page.figure(ax, "The same shares, divided by how much each input matters.")
+    sheets["ways"] = found.rows
+    page.record("ways", found.rows)
+
+# %%
 curve = chance.diagnostics.get("tail_curve", {})
 if len(curve.get("threshold", ())) > 1:
     page.section("How likely is each level?")
     ax = rk.plot.tail_curve(chance)
-    ax.set(xlabel=page.label(score), ylabel=f"probability of this or {direction}")
+    ax.set(xlabel=axis, ylabel=f"probability of this or {direction}")
+    if unit == "%" or abs(threshold) >= 1e6:
+        ax.xaxis.set_major_formatter(
+            lambda x, _: tail.in_full(x, "%") if unit == "%" else page.money(x)
+        )
     page.figure(
         ax, f"The tail of the {score}, with its 95% band. The dotted line is the event's {limit}."
     )
@@ -102,6 +122,7 @@ quantiles = [
         f"quantile_{level:g}",
         f"1 in {page.number(1 / level)}" if level < 0.5 else f"{page.number(100 * level)}%",
         rk.quantile(problem, level, upper=side == "above", method=method, **options),
+        **amount,
     )
     for level in sorted(set(tail_levels), reverse=True)
 ]
@@ -112,15 +133,6 @@ if quantiles:
     )
 
 # %%
-draws = None
-if reached and scenarios:
-    try:
-        draws = rk.scenarios(problem, **event, size=min(scenarios, 10**8 // problem.dim), **options)
-    except RuntimeError as error:
-        if "no scenarios" not in str(error):
-            raise
-        page.warn(f"Scenarios: {error}.")
-
 if draws is not None:
     page.section("What does it look like?")
     if words.panels:
@@ -137,13 +149,11 @@ if draws is not None:
     sheets["scenarios"] = tail.scenario_table(problem, draws, [score, *names])
 
 # %%
-too_many = isinstance(problem, rk.models.Basket) and problem.dim > MAX_ASSETS_FOR_SENSITIVITIES
-if reached and hasattr(problem, "sensitivity_weights"):
+if slopes := reached and tail.slopes(problem, **event, method=method, **options):
     page.section("What drives it?")
-    if too_many:
-        page.text(f"Sensitivities need at most {MAX_ASSETS_FOR_SENSITIVITIES} assets.")
+    if isinstance(slopes, str):
+        page.text(slopes)
     else:
-        slopes = rk.sensitivities(problem, **event, method=method, **options)
         sheets["sensitivities"] = [{"parameter": k, "sensitivity": v} for k, v in slopes.items()]
         page.record("sensitivities", slopes)
         page.text(
@@ -155,7 +165,7 @@ if reached and hasattr(problem, "sensitivity_weights"):
         page.estimates(*rows[:40], caption=more)
 
 # %%
-page.section("How it was estimated")
+page.section("How it was computed", closed=True)
 page.text("The intervals cover simulation error only: they take the model as true.")
 page.facts(
     {
@@ -173,6 +183,13 @@ if len(chance.diagnostics.get("levels", ())) > 1:
         ax,
         "The levels on the way to the event. Few accepted moves, or few points passing a level, "
         "mark where the model is hard to explore.",
+    )
+
+if found.points and found.rows:
+    page.table(
+        pd.DataFrame(found.rows)[["way", "beta", "form", "sorm"]],
+        "Each way's reliability index, and its probability by the first- and second-order "
+        f"formulas. The shares come from simulation. {' '.join(found.points.warnings)}",
     )
 
 figures = [{"figure": one.label, "estimate": one.value} for one in answers + quantiles]
