@@ -145,8 +145,8 @@ def _summed_up(plan: Plan, failures: Mapping[int, ReportError]) -> ReportError:
         causes.setdefault(str(failures[number]), []).append(number)
     lines = [f"{len(failures)} of {len(plan.jobs)} runs failed."]
     for cause, (first, *others) in causes.items():
-        also = f" Likewise run {', '.join(str(number + 1) for number in others)}." if others else ""
-        lines.append(f"Run {first + 1} ({plain(plan.jobs[first].varied)}): {cause}{also}")
+        also = f"; also run {', '.join(str(number + 1) for number in others)}" if others else ""
+        lines.append(f"Run {first + 1} ({plain(plan.jobs[first].varied)}){also}: {cause}")
     return ReportError("\n".join(lines), failures[min(failures)].details)
 
 

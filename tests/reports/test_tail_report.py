@@ -107,6 +107,19 @@ def test_the_ways_names_and_unit_of_your_own_model(write):
     assert found["warnings"] == []
 
 
+@pytest.mark.parametrize(
+    ("level", "unit", "full", "short"),
+    [
+        (-0.12345, "%", "−12.345%", "−12.3%"),
+        (91_437_210, "EUR", "91,437,210 EUR", "91.4 million EUR"),
+        (1500, "man-days", "1,500 man-days", "1,500 man-days"),
+    ],
+)
+def test_levels_in_their_unit(level, unit, full, short):
+    level = np.float64(level)
+    assert (tail.in_full(level, unit), tail.rounded(level, unit)) == (full, short)
+
+
 def test_input_names_leave_the_users_problem_as_it_was():
     problem = rk.Problem(np.sum, 2)
     assert tail.with_names(problem, ["a", "b"]).names == ("a", "b") and problem.names is None

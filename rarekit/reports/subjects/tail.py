@@ -176,8 +176,8 @@ def in_full(level: float, unit: str) -> str:
     """A level that the user gave, with all its digits."""
     if unit != "%" and float(f"{level:.3g}") == level:
         return money(level, unit)
-    text = f"{100 * level:,.12g}%" if unit == "%" else f"{level:,.12g} {unit}"
-    return text.strip().replace("-", "−", level < 0)
+    digits = f"{100 * level if unit == '%' else level:,.12g}".replace("-", "−")
+    return f"{digits}%" if unit == "%" else f"{digits} {unit}".strip()
 
 
 def rounded(level: Any, unit: str, digits: int = 3) -> str:

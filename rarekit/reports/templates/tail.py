@@ -108,9 +108,7 @@ if len(curve.get("threshold", ())) > 1:
     ax = rk.plot.tail_curve(chance)
     ax.set(xlabel=axis, ylabel=f"probability of this or {direction}")
     if unit == "%" or abs(threshold) >= 1e6:
-        ax.xaxis.set_major_formatter(
-            lambda x, _: tail.in_full(x, "%") if unit == "%" else page.money(x)
-        )
+        ax.xaxis.set_major_formatter(lambda x, _: tail.rounded(round(x, 12), "%" * (unit == "%")))
     page.figure(
         ax, f"The tail of the {score}, with its 95% band. The dotted line is the event's {limit}."
     )
