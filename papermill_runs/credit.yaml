@@ -1,11 +1,10 @@
-# How much can a loan book lose, and who causes it?
+# How much can a loan book lose, and who causes it? For your own book:
 #
-# book_1000.csv is synthetic: 1,000 made-up loans. For your own book:
-#
-#   rarekit report papermill_runs/credit.yaml -p portfolio book.csv
+#   rarekit report credit book.csv --currency EUR
 template: credit
 parameters:
   portfolio: book_1000.csv
+  note: The example, book_1000.csv, is synthetic.
   levels: [0.99, 0.999, 0.9999]
   currency: EUR
   # dof: 5                    # a t copula for the headline

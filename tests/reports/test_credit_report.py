@@ -1,6 +1,7 @@
 """The credit template, against the exact convolution of the sample book and of small ones."""
 
 import html
+import inspect
 import re
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import openpyxl
 import pytest
 
 import rarekit as rk
-from tests.credit.books import REFERENCE
+from rarekit.reports.subjects.credit import READERS
+from tests.credit.books import EXACT, REFERENCE
 from tests.credit.convolution import LatticeBook, var_and_es
 
 RUNS = Path(__file__).parents[2] / "papermill_runs"
@@ -34,7 +36,9 @@ def assert_close(estimate, truth, rtol):
 
 def test_the_example(tmp_path):
     found, text, sheets = report(RUNS / "credit.yaml", {"rtol": 0.005}, tmp_path)
-    assert found["warnings"] == [] and "book is synthetic" in text
+    assert found["warnings"] == [] and "book_1000.csv, is synthetic" in text
+    opening = text[: text.index("Value at risk, 99.99%")]
+    assert re.search(r"9\d\.\d million EUR on average.*t\(5\) copula.* 2\d\d million", opening)
     by_level = dict(zip((0.99, 0.999, 0.9999), found["values"]["by_level"], strict=True))
     names = {row["Id"]: row for row in sheets["Contributions"]}
     for row in (row for row in REFERENCE["book"] if row["level"] in by_level):
@@ -82,6 +86,51 @@ def test_a_users_book_with_sectors_a_t_copula_and_awkward_names(write, tmp_path)
     assert "t(4) copula with 4 factors" in text and len(found["inputs"]) == 2
 
 
+def test_obligors_ratings_and_a_random_lgd(tmp_path):
+    exact = EXACT["random_lgd"]
+    parameters = {"portfolio": Path(__file__).parents[1] / "credit" / exact["file"]}
+    parameters |= {"ratings": exact["ratings"], "lgd_std": 0.25, "levels": [0.999], "rtol": 0.005}
+    found, text, sheets = report("credit", parameters | {"compare_dof": None}, tmp_path)
+    assert_close(es := found["estimates"]["es"], exact["es"]["0.999"], 0.005)
+    assert "125 loans to 48 obligors" in text and "random LGD" in text
+    assert (len(sheets["Contributions"]), len(sheets["Obligors"])) == (125, 48)
+    for column in ("ES 99.9%", "Exposure", "Expected loss"):
+        loans = [row[column] for row in sheets["Contributions"] if row["Obligor"] == "C24"]
+        (whole,) = (row[column] for row in sheets["Obligors"] if row["Id"] == "C24")
+        assert whole == pytest.approx(sum(loans))
+    assert sum(row["ES 99.9%"] for row in sheets["Obligors"]) == pytest.approx(es["value"])
+
+
+def test_the_migration_example(tmp_path):
+    found, text, _ = report(RUNS / "credit_migration.yaml", {"rtol": 0.02}, tmp_path)
+    causes = found["values"]["causes"][-1]
+    assert found["warnings"] == [] and found["parameters"]["model"] == "migration"
+    assert causes["Default"] + causes["Downgrade"] == pytest.approx(
+        found["estimates"]["es"]["value"]
+    )
+    assert f"Defaults cause {causes['Share of default']:.0%}" in text and "not rated" in text
+
+
+def test_the_credit_risk_plus_example(tmp_path):
+    found, text, sheets = report(RUNS / "credit_risk_plus.yaml", {}, tmp_path)
+    es, wider = (found["estimates"][name]["value"] for name in ("es", "es_other_model"))
+    assert found["warnings"] == [] and "CreditRisk+ with 3 sectors" in text and wider > 1.1 * es
+    assert sum(row["ES 99.99%"] for row in sheets["Contributions"]) == pytest.approx(es)
+
+
+@pytest.mark.slow
+def test_the_downturn_example(tmp_path):
+    found, text, _ = report(RUNS / "credit_random_lgd.yaml", {"rtol": 0.01}, tmp_path)
+    assert "downturn LGD" in text and found["estimates"]["es"]["value"] > 1.1 * 62_763_015
+
+
+def test_every_option_of_the_readers_is_a_parameter():
+    template = (Path(rk.reports.__file__).parent / "templates" / "credit.py").read_text("utf-8")
+    for reader in READERS.values():
+        for name in set(inspect.signature(reader).parameters) - {"source", "options"}:
+            assert f"\n{name}: " in template and f'"{name}": {name}' in template
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("pd", "es"), [(0.002, 8), (0, 0)])
 def test_one_loan_on_a_chosen_sheet(pd, es, write, tmp_path):
@@ -113,6 +162,10 @@ def test_a_bad_cell_is_named(write, tmp_path):
         ({"dof": 0.01}, "dof"),
         ({"sector_correlation": 30}, "sector_correlation"),
         ({"top": 1000}, "at most 50"),
+        ({"variances": 1, "dof": 5}, "takes no 'dof'"),
+        ({"variances": 1, "lgd_std": 0.2}, "takes no 'lgd_std'"),
+        ({"spreads": {"A": 0.01}}, "needs both"),
+        ({"maturity": 3}, "default model takes no 'maturity'"),
     ],
 )
 def test_bad_parameters_are_refused_before_a_kernel_starts(
