@@ -13,8 +13,9 @@ from benchmarks.harness import cpu_seconds, main, row, timed
 from rarekit.core import Run, Stream
 from rarekit.credit import Portfolio, risk
 from rarekit.credit.sampler import TwoStage, model_of
-from rarekit.credit.search import Pilot
-from tests.credit.books import sample_book
+from rarekit.credit.search import Pilot, find_peaks, with_mixes
+from rarekit.proposal.modes import descend
+from tests.credit.books import AWKWARD, sample_book
 
 LEVEL, VAR, ES, ERROR = 0.9999, 78_305_000, 91_567_220, 0.001
 
@@ -125,10 +126,44 @@ def large_books(quick):
     row("the same: CPU per name over that at 10,000 names", ratio, at_most=1.25, detail=detail)
 
 
+class Boundary:
+    """A book's margin plus one more normal, as the surface that `descend` takes."""
+
+    def __init__(self, model, loss):
+        self.model, self.loss, self.dim = model, loss, model.dim + 1
+
+    def at(self, z):
+        return self.model.margin(z[:-1].T.copy(), self.loss) + z[-1]
+
+    def pushed(self, point, axes, steps, normal=None):
+        return self.at(point[:, None] + np.eye(self.dim)[:, axes] * steps)
+
+
+def search():
+    model = model_of(AWKWARD["any three of twelve sectors"][0].portfolio, None)
+    surface, rng = Boundary(model, 80), np.random.default_rng(1)
+
+    def one_by_one():
+        found = []
+
+        def known(point):
+            return any(np.linalg.norm(point - other) < 1 for other in found)
+
+        for ray in with_mixes(model.directions(), rng):
+            point = descend(surface, np.append(4 * ray, 0.3), rng, known).point
+            found += [] if point is None or known(point) else [point]
+
+    with Run(rng=1) as run:
+        ours = cpu_seconds(lambda: find_peaks(model, surface.loss, Pilot(run)))
+    what = "twelve sectors: CPU of the general search for modes over the batched one"
+    row(what, cpu_seconds(one_by_one) / ours, at_least=1.1)
+
+
 def benchmark(quick):
     # First, since a child process starts from its parent's peak memory.
     large_books(quick)
     speed(quick)
+    search()
 
 
 if __name__ == "__main__":

@@ -55,7 +55,20 @@ class Loans(NamedTuple):
 
 
 # Sums vectorise only if they may be reordered, which exp and log must not be: hence two flavours.
-@numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_sums = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+
+
+@_sums
+def _default_moments(pd: np.ndarray, size: np.ndarray, obligors: np.ndarray) -> tuple[float, float]:
+    mean = variance = 0.0
+    for i in range(obligors.size):
+        expected = obligors[i] * size[i] * pd[i]
+        mean += expected
+        variance += expected * size[i] * (1.0 - pd[i])
+    return mean, variance
+
+
+@_sums
 def _moments(work: np.ndarray, obligors: np.ndarray) -> tuple[float, float]:
     """The mean and variance of the book's loss."""
     mean = variance = 0.0
@@ -67,7 +80,7 @@ def _moments(work: np.ndarray, obligors: np.ndarray) -> tuple[float, float]:
 
 @inline
 def _default_only(rows: Rows) -> bool:
-    """Whether only a default costs anything. Loops of its own draw such a book 1.7 times faster."""
+    """Whether only a default costs anything. Loops of its own draw such a book far faster."""
     return len(rows.size) == 2 and not rows.size[1].any()
 
 
@@ -88,15 +101,16 @@ def _chances(scores: np.ndarray, root: float, cuts: np.ndarray, p: np.ndarray) -
 
 
 @inline
-def _twist_defaults(theta: float, rows: Rows, pd: np.ndarray, work: np.ndarray) -> None:
-    """Fill `work` for a book of defaults only."""
-    size, lgd, mass, means = rows.size[0], rows.lgd, work[_MASS], work[_MEAN]
-    variances, cumulant, twisted = work[_VARIANCE], work[_CUMULANT], work[_TWISTED_LGD]
+def _twist_defaults(
+    theta: float, rows: Rows, pd: np.ndarray, q: np.ndarray, work: np.ndarray
+) -> tuple[float, float]:
+    """Fill `q` with the twisted PDs, and return the mean and variance of the book's loss."""
+    size, lgd, cumulant, twisted = rows.size[0], rows.lgd, work[_CUMULANT], work[_TWISTED_LGD]
     if theta == 0:
         for i in range(size.size):
-            mass[i], cumulant[i] = 1.0, 0.0
+            q[i] = pd[i]
         for i in range(size.size if len(lgd) else 0):
-            twisted[i] = work[_LGD, i]
+            twisted[i], cumulant[i] = work[_LGD, i], 0.0
     elif len(lgd):
         for i in range(size.size):
             twisted[i] = work[_LGD, i] + (1.0 - work[_LGD, i]) * exp(-theta * size[i] / lgd[2, i])
@@ -104,18 +118,17 @@ def _twist_defaults(theta: float, rows: Rows, pd: np.ndarray, work: np.ndarray) 
             cumulant[i] = theta * size[i] + lgd[2, i] * log(twisted[i])
         for i in range(size.size):
             twisted[i] = work[_LGD, i] / twisted[i]
-            mass[i] = pd[i] + (1.0 - pd[i]) * exp(-cumulant[i])
+            q[i] = pd[i] / (pd[i] + (1.0 - pd[i]) * exp(-cumulant[i]))
     else:
         for i in range(size.size):
-            cumulant[i] = theta * size[i]
-            mass[i] = pd[i] + (1.0 - pd[i]) * exp(-cumulant[i])
+            q[i] = pd[i] / (pd[i] + (1.0 - pd[i]) * exp(-theta * size[i]))
+    if not len(lgd):
+        return _default_moments(q, size, rows.obligors)
     for i in range(size.size):
-        means[i] = pd[i] / mass[i] * size[i]
-        variances[i] = means[i] * (size[i] - means[i])
-    for i in range(size.size if len(lgd) else 0):
-        own = (1.0 - twisted[i]) / lgd[2, i] * means[i] * size[i]
-        variances[i] = twisted[i] * (twisted[i] * variances[i] + own)
-        means[i] *= twisted[i]
+        work[_MEAN, i] = mean = q[i] * size[i] * twisted[i]
+        own = twisted[i] * (1.0 - q[i]) + (1.0 - twisted[i]) / lgd[2, i]
+        work[_VARIANCE, i] = mean * size[i] * own
+    return _moments(work, rows.obligors)
 
 
 @inline
@@ -167,10 +180,10 @@ def _solve(
     (target, most), low, high = aim, 0.0, math.inf
     for turn in range(61):
         if default_only:
-            _twist_defaults(theta, rows, p[0], work)
+            mean, variance = _twist_defaults(theta, rows, p[0], q[0], work)
         else:
             _twist_states(theta, rows, p, q, work)
-        mean, variance = _moments(work, rows.obligors)
+            mean, variance = _moments(work, rows.obligors)
         missed = abs(mean - target) > _SLACK * math.sqrt(variance)
         if not missed or (theta == 0 and mean >= target) or turn == 60:
             break
@@ -196,12 +209,17 @@ def cumulants(
     """
     p, q, work = np.empty(rows.size.shape), np.empty(rows.size.shape), np.empty((6, len(scores.T)))
     found, own = np.empty((3, len(scores))), np.empty((2, *scores.shape))
-    default_only = _default_only(rows)
+    default_only, n = _default_only(rows), scores.shape[1]
     for s in range(len(scores)):
         found[:, s] = _solve(rows, default_only, scores[s], roots[s], theta[s], aim, p, q, work)
-        for i in range(scores.shape[1]):
+        for i in range(n if default_only and not len(rows.lgd) else 0):
+            work[_CUMULANT, i] = found[0, s] * rows.size[0, i]
+            work[_MEAN, i] = q[0, i] * rows.size[0, i]
+        for i in range(n if default_only else 0):
+            work[_MASS, i] = p[0, i] / q[0, i]
+        for i in range(n):
             own[0, s, i] = work[_CUMULANT, i] + log(work[_MASS, i])
-        for i in range(scores.shape[1]):
+        for i in range(n):
             own[1, s, i] = work[_MEAN, i]
     return found, own
 
@@ -264,11 +282,11 @@ def draw_states(
     default_only, uniforms = _default_only(rows), np.empty(n)
     for s in range(len(scores)):
         theta = _solve(rows, default_only, scores[s], roots[s], 0.0, aim, p, q, work)[0]
-        loss, ratio, mass = out[0, s], out[1, s], work[_MASS]
+        loss, ratio = out[0, s], out[1, s]
         fill_uniform(lanes, uniforms)
         if default_only:
             for i in range(n):
-                q[0, i] = max(p[0, i] / mass[i], floor[0, i])
+                q[0, i] = q[0, i] if q[0, i] > floor[0, i] else floor[0, i]
             for i in range(n):
                 hit, plain, twisted, lost = uniforms[i] < q[0, i], p[0, i], q[0, i], size[0, i]
                 loss[i] = lost if hit else 0.0

@@ -9,7 +9,7 @@ from scipy import special
 from rarekit.core import Stream, Tally
 from rarekit.credit.copula import Copula
 from rarekit.credit.latent import mixing_score, mixing_variable
-from rarekit.credit.mixture import Mixture
+from rarekit.credit.mixture import FirstStage
 from rarekit.credit.model import LossModel
 from rarekit.credit.search import Peaks, Pilot
 
@@ -50,16 +50,16 @@ class Tilt:
         return cls(weights @ u[:, :-1], dof, 2 * math.exp(log_half))
 
 
-def direct_tilt(model: LossModel, loss: float, peaks: Peaks, pilot: Pilot) -> Tilt | Mixture:
+def direct_tilt(model: LossModel, loss: float, peaks: Peaks, pilot: Pilot) -> Tilt | FirstStage:
     """The moments given E[L | factors] >= loss, sampled around the likeliest such scenario.
 
     This is Algorithm 4 and (4.12) of Scott (2015). Where the mean loss never reaches the threshold
     they are undefined, and the peak itself is used.
     """
-    law: Tilt | Mixture = Mixture.shift(peaks.points[0])
+    law: Tilt | FirstStage = FirstStage.shift(peaks.points[0])
     ray = np.geomspace(1, 8, 64)[:, None] * peaks.points[0]
     if pilot.afford(len(ray)) and (reached := model.mean_loss(ray) >= loss).any():
-        law = Mixture.shift(ray[reached.argmax()])
+        law = FirstStage.shift(ray[reached.argmax()])
     for _ in range(2):
         if pilot.afford(_PILOT):
             u, log_weights = law.draw(pilot.stream, _PILOT)

@@ -9,7 +9,7 @@ from rarekit.core import Run, Stream, checks
 from rarekit.credit.copula import Copula
 from rarekit.credit.fourier import Sectors
 from rarekit.credit.migration import Migration
-from rarekit.credit.mixture import Mixture, fit_mixture
+from rarekit.credit.mixture import FirstStage, fit_mixture
 from rarekit.credit.model import LossModel
 from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.pd_lgd_model import PdLgdModel
@@ -46,13 +46,13 @@ class TwoStage:
     """Factors from `law`, then defaults twisted towards `aim` (untwisted if it is None)."""
 
     model: LossModel
-    law: Mixture | Tilt
+    law: FirstStage | Tilt
     aim: float | None = None
     guarded: bool = False
 
     @classmethod
     def crude(cls, model: LossModel) -> "TwoStage":
-        return cls(model, Mixture.shift(np.zeros(model.dim)))
+        return cls(model, FirstStage.shift(np.zeros(model.dim)))
 
     @classmethod
     def aimed(
@@ -72,9 +72,9 @@ class TwoStage:
             return cls(model, fit_mixture(model, loss, pilot, excess, rough), loss, guarded=True)
         peaks = find_peaks(model, loss, pilot)
         _warn_of_other_ways(peaks, method, pilot)
-        law: Mixture | Tilt
+        law: FirstStage | Tilt
         if method == "glasserman-li":
-            law = Mixture.shift(peaks.points[0])
+            law = FirstStage.shift(peaks.points[0])
         elif method == "cross-entropy":
             law = adaptive_tilt(model, loss, pilot)
         else:
@@ -97,14 +97,14 @@ class TwoStage:
 
     def enough(self, effective: int = 200, least: int = 1024) -> int:
         """Samples to take before trusting a variance: more if the pilot's weights were uneven."""
-        efficiency = self.law.efficiency if isinstance(self.law, Mixture) else 1.0
+        efficiency = self.law.efficiency if isinstance(self.law, FirstStage) else 1.0
         return int(np.clip(effective / efficiency, least, 160 * effective))
 
     def diagnostics(self) -> dict[str, Any]:
         found: dict[str, Any] = {"shift": self.law.centre.tolist()}
         if isinstance(self.law, Tilt) and self.law.dof is not None:
             found["tilted_dof"] = self.law.tilted_dof
-        if isinstance(self.law, Mixture) and self.guarded:
+        if isinstance(self.law, FirstStage) and self.guarded:
             found |= {"ways_to_lose": self.law.ways, "pilot_efficiency": float(self.law.efficiency)}
         return found
 

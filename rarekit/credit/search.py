@@ -1,4 +1,9 @@
-"""Find every way to lose: the local peaks of the factors' density given a large loss."""
+"""Find every way to lose: the local peaks of the factors' density given a large loss.
+
+`proposal.modes.descend` walks from one start, on differences. A book's margin comes with its
+gradient, and here every start moves in one batch, which with twelve sectors is over ten times
+faster (see benchmarks/credit.py).
+"""
 
 from typing import NamedTuple
 
@@ -49,7 +54,7 @@ def find_peaks(model: LossModel, loss: float, pilot: Pilot) -> Peaks:
     many (Glasserman, Kang and Shahabuddin, 2008), and a sampler that misses one is wrong with a
     small error bar.
     """
-    rays = _with_mixes(model.directions(), pilot.stream.generator)
+    rays = with_mixes(model.directions(), pilot.stream.generator)
     starts = _best_along(rays, model, loss, pilot)
     peaks, finished = _climb(starts, model, loss, pilot)
     if not finished:
@@ -66,7 +71,7 @@ def find_peaks(model: LossModel, loss: float, pilot: Pilot) -> Peaks:
     return peaks
 
 
-def _with_mixes(rays: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+def with_mixes(rays: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """Add sums of two to four rays, since a loss may need several sectors at once."""
     if len(rays) < 2:
         return rays

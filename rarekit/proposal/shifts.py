@@ -36,6 +36,7 @@ class Shifts:
     scales: np.ndarray
     widths: np.ndarray
     shares: np.ndarray
+    unit_share: float = _UNIT_SHARE
 
     @staticmethod
     def unit(centres: np.ndarray, shares: np.ndarray) -> "Shifts":
@@ -51,7 +52,7 @@ class Shifts:
     def sample(self, stream: Stream, size: int) -> np.ndarray:
         counts = stream.generator.multinomial(size, self.shares)
         z = stream.normal((self.centres.shape[1], size))
-        widths = _drawn_widths(stream, np.repeat(self.widths, counts))
+        widths = _drawn_widths(stream, np.repeat(self.widths, counts), self.unit_share)
         _place(z, counts, self.centres, self.scales, self.directions, widths)
         return z
 
@@ -63,7 +64,7 @@ class Shifts:
         slopes = self.directions / self.scales
         along = slopes @ z - (slopes * self.centres).sum(axis=1)[:, None]
         parts = _diagonal_log_ratio(self.centres, self.scales, z)
-        _add_narrowing(parts, along, self.widths, np.log(self.shares))
+        _add_narrowing(parts, along, self.widths, np.log(self.shares), self.unit_share)
         return parts
 
     def refitted(self, z: np.ndarray, weights: np.ndarray) -> "Shifts":
@@ -84,7 +85,8 @@ class Shifts:
             step, widths[k] = _layer(along @ shares, along**2 @ shares, count, 0.0, widths[k])
             centres[k] += scales[k] * (move + step * direction)
             scales[k] *= stretch
-        return Shifts(centres, scales, widths, refit_shares(self.shares, responsible, weights))
+        shares = refit_shares(self.shares, responsible, weights)
+        return Shifts(centres, scales, widths, shares, self.unit_share)
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,7 @@ class Jumps:
         parts = np.square((along - self.mean[self.axes, None]) / scales)
         along -= self.centres[:, None]
         parts = (parts - along * along) / 2
-        _add_narrowing(parts, along, self.widths, np.log(self.shares * scales[:, 0]))
+        _add_narrowing(parts, along, self.widths, np.log(self.shares * scales[:, 0]), _UNIT_SHARE)
         return parts
 
 
@@ -160,8 +162,8 @@ def _mine(weights: np.ndarray, responsible: np.ndarray) -> np.ndarray:
     return np.flatnonzero((responsible > 0.01) & (weights > 0))
 
 
-def _drawn_widths(stream: Stream, widths: np.ndarray) -> np.ndarray:
-    return np.where(stream.uniform(len(widths)) < _UNIT_SHARE, 1.0, widths)
+def _drawn_widths(stream: Stream, widths: np.ndarray, share: float = _UNIT_SHARE) -> np.ndarray:
+    return np.where(stream.uniform(len(widths)) < share, 1.0, widths)
 
 
 def _diagonal_log_ratio(centres: np.ndarray, scales: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -244,14 +246,14 @@ def _place(
 
 @kernel
 def _add_narrowing(
-    parts: np.ndarray, along: np.ndarray, widths: np.ndarray, constants: np.ndarray
+    parts: np.ndarray, along: np.ndarray, widths: np.ndarray, constants: np.ndarray, share: float
 ) -> None:
     """Add a constant, and the log of the narrowed density over the unit one, to each row."""
     for k in range(len(parts)):
         row, offsets, constant = parts[k], along[k], constants[k]
-        rate, log_height = (1 - widths[k] ** -2) / 2, math.log((1 - _UNIT_SHARE) / widths[k])
+        rate, log_height = (1 - widths[k] ** -2) / 2, math.log((1 - share) / widths[k])
         for n in range(row.size):
             narrow = log_height + rate * offsets[n] * offsets[n]
             top = max(narrow, 0.0)
-            total = exp(max(narrow - top, -200.0)) + _UNIT_SHARE * exp(max(-top, -200.0))
+            total = exp(max(narrow - top, -200.0)) + share * exp(max(-top, -200.0))
             row[n] += constant + top + log(total)
