@@ -6,7 +6,7 @@ import sys
 
 SUBJECTS = [
     *("general", "scaling", "cluster", "models", "nested"),
-    *("credit", "diffusion", "levy", "tails", "market", "reading"),
+    *("credit", "credit_models", "diffusion", "levy", "tails", "market", "reading"),
 ]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -114,7 +114,9 @@ class Copula:
 
         state = by_column(scores), roots, by_column(cuts), by_column(drawn[:2]), totals
 
-        def tried(alternatives: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
+        def tried(
+            alternatives: list[tuple[np.ndarray, np.ndarray]],
+        ) -> tuple[np.ndarray, np.ndarray]:
             """Estimates by column, from pairs of the obligors' losses and the columns' parts."""
             parts, near = np.zeros((len(u), len(owner))), np.zeros(len(owner))
             for whole, part in alternatives:

@@ -168,7 +168,7 @@ class Portfolio(FactorBook):
     def lgd_laws(self) -> LgdLaws:
         """The beta laws of the LGDs, tabulated."""
         tied = self.loadings.any(axis=1)
-        return LgdLaws(self.lgd, self.lgd_std, self.lgd_loading * tied)
+        return LgdLaws(self.lgd, self.lgd_std, np.where(tied, self.lgd_loading, 0.0))
 
     def expected_losses(self, dof: float | None = None) -> Floats:
         lgd = self.lgd

@@ -146,6 +146,7 @@ def read_migration(
         table.note(note)
     for note in matrix.notes:
         table.note(note, quiet=True)
+    labels: dict[str, Any] = tape.labels() | {"sectors": loans.sectors}
     with warnings.catch_warnings(action="ignore", category=TableWarning):  # `close` issues them
         book = Migration(
             values,
@@ -154,7 +155,7 @@ def read_migration(
             loans.loadings,
             factor_names=loans.factor_names,
             factor_basis=loans.factor_basis,
-            **tape.labels() | {"sectors": loans.sectors},
+            **labels,
         )
     return tape.close(book)
 
@@ -235,7 +236,7 @@ def _check_pools(tape: Tape, pd: Floats) -> None:
     if "bernoulli" in laws:
         table.require(tape.column("pd"), (pd <= 1) | (laws != "bernoulli"), "a Bernoulli row's PD")
         table.note("Rows marked Bernoulli default by the Poisson law too.", quiet=True)
-    if len(pools := np.flatnonzero(pd > 1)):
+    if pools := np.flatnonzero(pd > 1).tolist():
         table.note(
             f"A PD above 1 is read as a pool's expected number of defaults, and the exposure as "
             f"that of one member: {listing(map(table.row_name, pools))}.",

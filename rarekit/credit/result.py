@@ -115,10 +115,9 @@ class Ledger:
         values, stderr = self._offsets + self._sums @ parts[:columns], self._sums @ errors[:columns]
         stderr[self._several] = errors[columns : columns + groups]
         ends = np.cumsum([len(labels) for labels in self._labels])
-        for table, *found in zip(
-            self._tables, self._labels, np.split(values, ends), np.split(stderr, ends)
-        ):
-            table[level] = Breakdown(*found)
+        for table, labels, end in zip(self._tables, self._labels, ends):
+            mine = slice(end - len(labels), end)
+            table[level] = Breakdown(labels, values[mine], stderr[mine])
         self._factors[level] = factors
         if len(errors) > columns + groups:
             causes = parts[-2:] + np.array([0, self.offset])

@@ -1,13 +1,24 @@
-"""Copula and PD-LGD tails, VaR, ES and contributions. The answers are those of tests/credit."""
+"""Every credit model's tails, VaR, ES and contributions, with the answers of tests/credit."""
 
 from dataclasses import replace
 from functools import partial
 
 from rarekit.core import Statistic
-from rarekit.credit import Portfolio, risk, tail_mean, tail_probability
+from rarekit.core.estimate import restated
+from rarekit.credit import CreditRiskPlus, Portfolio, risk, tail_mean, tail_probability
 from studies.case import Case
-from tests.credit.books import AWKWARD, TRAP, TRAP_PROBABILITY, sample_book, table_4_1, ten_groups
-from tests.credit.convolution import var_and_es
+from tests.credit.books import (
+    AWKWARD,
+    EXACT,
+    TRAP,
+    TRAP_PROBABILITY,
+    bonds,
+    facilities,
+    sample_book,
+    table_4_1,
+    ten_groups,
+)
+from tests.credit.convolution import migration_law, tail_of, var_and_es
 
 _POOL = Portfolio(1, 0.029, loadings=0.3, count=500)
 _BOOK = sample_book()
@@ -27,6 +38,14 @@ def _contribution(label, book, level, dof=None, **options):
     return replace(
         found.es[level], value=value, stderr=stderr, _statistic=Statistic.of(value, stderr)
     )
+
+
+def _banding(rng, rtol=0.02, **options):
+    """A random CreditRisk+ book's VaR over its exact one. Nothing else varies between runs."""
+    sizes, weights = rng.integers(1, 10_000, 20), rng.dirichlet([1, 1], 20)[:, :1]
+    book = CreditRiskPlus(sizes, 0.05, weights=weights, variances=1.0)
+    found, exact = (_measure("var", book, 0.999, rtol=r, **options) for r in (rtol, 1e-9))
+    return restated(found, Statistic.of(found.value / exact.value, found.stderr / exact.value))
 
 
 CASES = [
@@ -94,5 +113,30 @@ CASES = [
         partial(tail_mean, table_4_1(-1), 20),
         200 * 0.11128217,
         "Fourier inversion",
+    ),
+    Case(
+        "random LGD, 99.999% ES",
+        partial(_measure, "es", facilities(lgd_std=0.25), 0.99999),
+        EXACT["random_lgd"]["es"]["0.99999"],
+        "Fourier inversion",
+    ),
+    Case(
+        "migration, 99.999% ES",
+        partial(_measure, "es", bonds(), 0.99999),
+        EXACT["migration"]["es"]["0.99999"],
+        "Fourier inversion",
+    ),
+    Case(
+        "migration, one bond's part of 99.9% ES",
+        partial(_contribution, "4", bonds(), 0.999),
+        tail_of(*migration_law(bonds(), 8192), 0.999)[2][3],
+        "Fourier inversion",
+    ),
+    Case(
+        "CreditRisk+ on random books, 99.9% VaR",
+        _banding,
+        1.0,
+        "the same on the exposures' own lattice",
+        discrete=True,
     ),
 ]
