@@ -24,7 +24,7 @@ class Process(ABC):
         return -math.inf, math.inf
 
     @abstractmethod
-    def _frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
+    def frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
         """The process with unit volatility, valid as far as paths go from the levels."""
 
     def _check(self, **rules: Callable[[str, Any], Any]) -> None:
@@ -55,7 +55,7 @@ class BrownianMotion(Process):
     def __post_init__(self) -> None:
         self._check(start=checks.number, drift=checks.number, vol=checks.positive)
 
-    def _frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
+    def frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
         return _scaled(self.start, self.vol, self.drift, 0.0)
 
 
@@ -78,7 +78,7 @@ class GeometricBrownianMotion(Process):
     def state_space(self) -> tuple[float, float]:
         return 0.0, math.inf
 
-    def _frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
+    def frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
         return Frame(
             linear_drift(self.drift / self.vol - self.vol / 2, 0.0),
             lambda s: math.log(s / self.start) / self.vol,
@@ -104,7 +104,7 @@ class OU(Process):
             start=checks.number, reversion=_not_negative, mean=checks.number, vol=checks.positive
         )
 
-    def _frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
+    def frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
         drift = self.reversion * (self.mean - self.start)
         return _scaled(self.start, self.vol, drift, self.reversion)
 
@@ -138,7 +138,7 @@ class CIR(Process):
     def state_space(self) -> tuple[float, float]:
         return 0.0, math.inf
 
-    def _frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
+    def frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
         dimension = 4 * self.reversion * self.mean / self.vol**2
         return Frame(
             linear_drift(0.0, -self.reversion / 2, pole=(dimension - 1) / 2),
@@ -172,7 +172,7 @@ class Diffusion(Process):
     def state_space(self) -> tuple[float, float]:
         return self._coefficients.ends
 
-    def _frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
+    def frame(self, horizon: float, levels: Sequence[float], reach: float) -> Frame:
         return self._coefficients.frame(horizon, levels, reach)
 
 

@@ -139,7 +139,7 @@ def locate(process: Any, horizon: Any, above: Any, below: Any, payoff: Any) -> T
             )
     payoff = None if payoff is None else Payoff(payoff)
     levels = [max(high, process.start), min(low, process.start)]
-    frame = process._frame(horizon, levels, REACH if payoff is None else _PAYOFF_REACH)
+    frame = process.frame(horizon, levels, REACH if payoff is None else _PAYOFF_REACH)
     start = frame.to_unit(process.start)
     upper = frame.to_unit(high) if high > process.start else -math.inf
     lower = frame.to_unit(low) if low < process.start else math.inf

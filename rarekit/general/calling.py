@@ -14,6 +14,9 @@ from rarekit.core.workers import Workers
 
 # A call may run this many seconds past `max_seconds`, so that a quick one is never cut.
 _GRACE = 0.25
+# A thread cannot be interrupted, so a slow call is cut into parts of about this many seconds. They
+# last at least this many times the quickest call, which may be all overhead.
+_PART_SECONDS, _PART_CALLS = 1.0, 10
 _ONE_ROW = (
     "\nIt works on a single row, though. If it is a function of one row, pass vectorized=False "
     "to rk.Problem. If it is meant for many, look for a missing axis=1, or x[0] for x[:, 0]."
@@ -21,23 +24,39 @@ _ONE_ROW = (
 
 
 class Pace:
-    """Cuts a call into parts if, at the speed of the last one, it would outlast the run."""
+    """Cuts a slow call into parts, between which the run's end or Ctrl-C can stop it."""
 
     def __init__(self) -> None:
-        self._row_seconds = 0.0
+        self._row_seconds = self._quickest = math.inf
 
     def __call__(self, function: Callable[[np.ndarray], np.ndarray], z: np.ndarray) -> np.ndarray:
-        """The function of all the columns of z. Raises `Stopped` if the time ends first."""
+        """The function of all the columns of z. Raises `Stopped` if the run ends first."""
         deadline, parts = Workers.current().deadline, []
         while True:
-            fit = (max(deadline.seconds_left, 0.0) + _GRACE) / max(self._row_seconds, 1e-12)
-            size, start = math.ceil(min(fit, z.shape[1])), time.perf_counter()
+            size, start = self._size(z.shape[1], deadline.seconds_left), time.perf_counter()
             parts.append(function(z[:, :size]))
-            self._row_seconds, z = (time.perf_counter() - start) / max(size, 1), z[:, size:]
-            if not z.size:
+            self._record(size, time.perf_counter() - start)
+            if not (z := z[:, size:]).size:
                 return parts[0] if len(parts) == 1 else np.concatenate(parts)
             if deadline.passed:
                 raise Stopped
+
+    def _size(self, rows: int, seconds_left: float) -> int:
+        if self._row_seconds == math.inf:
+            return rows
+        seconds = min(
+            max(seconds_left, 0) + _GRACE, max(_PART_SECONDS, _PART_CALLS * self._quickest)
+        )
+        if seconds >= rows * self._row_seconds:
+            return rows
+        # A power of two keeps each row's place in BLAS's tiles, and so its rounding.
+        return 2 ** int(math.log2(max(seconds / self._row_seconds, 1)))
+
+    def _record(self, rows: int, seconds: float) -> None:
+        self._quickest, pace = min(self._quickest, seconds), seconds / max(rows, 1)
+        # A short call that seems slow has met overhead or a busy machine.
+        if pace < self._row_seconds or seconds > max(_GRACE, 2 * self._quickest):
+            self._row_seconds = pace
 
 
 class RowByRow:

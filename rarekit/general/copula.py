@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from rarekit.core import checks
+from rarekit.core.arithmetic import symmetric_root
 from rarekit.core.laws import Marginal
-from rarekit.core.laws.maps import DEEPEST, Table
+from rarekit.core.laws.maps import DEEPEST, Piecewise
 
 # Below this, a t law's tail passes the largest float too soon. Above, the copula is Gaussian.
 _FEWEST_DOF, _MOST_DOF = 0.5, 1e6
@@ -43,7 +44,7 @@ class Copula:
             z = np.linspace(-DEEPEST, DEEPEST, _KNOTS)
             knots, kept = np.unique(np.arcsinh(self._student.from_normal(z)), return_index=True)
             pieces = interpolate.PchipInterpolator(knots, z[kept]).c[::-1].T
-            self._to_normal = Table(knots, np.vstack([pieces, [z[kept[-1]], 0, 0, 0]]))
+            self._to_normal = Piecewise(knots, np.vstack([pieces, [z[kept[-1]], 0, 0, 0]]))
 
     def dependent(self, z: np.ndarray) -> np.ndarray:
         """A new (dim, n) array of standard normals with this copula, from (normals, n) ones."""
@@ -115,5 +116,4 @@ def _root(matrix: np.ndarray) -> np.ndarray:
     try:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:  # Perfectly dependent inputs.
-        values, vectors = np.linalg.eigh(matrix)
-        return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return symmetric_root(matrix)

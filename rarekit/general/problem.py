@@ -19,7 +19,7 @@ _CHECKED_ROWS = 6
 # Two scores of one row may differ by this share of the scores' range, as a solver's do.
 _HARMLESS_NOISE = 1e-3
 # An estimate depends on a far tail if this share of its weight lies there, besides twice the
-# share that chance alone would put there.
+# share that chance alone would put on a sample's extreme.
 _DEPENDENT_SHARE = 0.03
 Weights = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
@@ -182,13 +182,14 @@ class Problem:
         normals = self.copula.dependent(z) if self._groups else z
         weights = np.ones(z.shape[1]) if weights is None else np.abs(weights)
         for group in self._groups:
-            tails = special.ndtr(-np.array(group.first.map.depths))
+            # A sample's extremes are ordinary values, which any event holds by chance.
+            tails = special.ndtr(-np.array(group.first.map.depths)) * group.first.empirical
             for side, depth, tail in zip((-1, 1), group.first.map.depths, tails):
                 shares = (side * normals[group.rows] > depth) @ weights
                 if shares.sum() > (_DEPENDENT_SHARE + 2 * len(shares) * tail) * weights.sum():
                     return group.first.doubt(side, self._label(group.rows[shares.argmax()]))
             # A value beyond the data is likelier than the event, and might have caused it.
-            if group.first.empirical and probability < tails.min():
+            if probability < tails.min():
                 return group.first.doubt(1, self._label(group.rows[0]))
         return None
 

@@ -55,6 +55,7 @@ AWKWARD = [
     ("nbinom", (0.3, 0.001)),
     ("ncx2", (1, 300)),
     ("nct", (4, 1.5)),
+    ("nct", (1, 3)),
     ("norminvgauss", (0.5, -0.3)),
     ("pareto", (0.4,)),
     ("poisson", (1e-4,)),
@@ -144,7 +145,7 @@ def stable_tail(law, x, side):
 def noncentral_tail(law, x, side):
     """A noncentral t is a shifted normal over an independent scale."""
     dof, shift = law.args
-    log_scale = np.linspace(-60, 4, 20_001)
+    log_scale = np.linspace(-100, 4, 30_001)
     chi = np.exp(log_scale)
     logs = stats.chi(dof).logpdf(chi) + special.log_ndtr(side * (shift - x * chi / math.sqrt(dof)))
     return integrate.trapezoid(np.exp(logs + log_scale), log_scale)

@@ -5,7 +5,7 @@ import os
 import pickle
 import threading
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -99,6 +99,11 @@ def test_an_answer_past_the_verified_depth_says_so(measure):
     measure(problem, -8)
     with pytest.warns(rk.EstimateWarning, match=r"lower tail of marginals\['wind'\] beyond"):
         measure(problem, -40)
+
+
+def test_a_law_that_is_verified_nowhere_always_says_so():
+    with pytest.warns(rk.EstimateWarning, match="could not be verified"):
+        rk.probability(rk.Problem(first, marginals=[stats.zipf(1.1)]), above=1e20, rng=1, rtol=0.1)
 
 
 def test_the_copula_of_the_tail_formulas_uses_the_same_map():
@@ -269,22 +274,72 @@ def test_a_score_that_mixes_rows_gives_no_estimate(score):
         rk.probability(rk.Problem(score, 3), above=7, rng=1)
 
 
-@pytest.mark.parametrize("vectorized", [True, False])
-def test_a_slow_score_overshoots_max_seconds_by_little(monkeypatch, vectorized):
-    clock = [0.0]
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that only a score advances."""
+    now = [0.0]
     for name in ("monotonic", "perf_counter", "time"):
-        monkeypatch.setattr(f"time.{name}", lambda: clock[0])
+        monkeypatch.setattr(f"time.{name}", lambda: now[0])
+    return now
 
+
+@pytest.mark.parametrize("vectorized", [True, False])
+@pytest.mark.parametrize("seconds", [1, 7, 40, 200])
+def test_a_slow_score_overshoots_max_seconds_by_little(clock, vectorized, seconds):
     def slow(x):
         clock[0] += 0.05 * (len(x) if vectorized else 1)
         return x.sum(axis=-1)
 
-    for seconds in (1, 7, 40, 200):
-        start, problem = clock[0], rk.Problem(slow, 20, vectorized=vectorized)
-        with pytest.warns(rk.EstimateWarning) as caught:
-            rk.probability(problem, above=25, rng=1, workers=1, max_seconds=seconds)
-        assert any("max_seconds" in str(one.message) for one in caught)
-        assert clock[0] - start < seconds + 1
+    problem = rk.Problem(slow, 20, vectorized=vectorized)
+    with pytest.warns(rk.EstimateWarning) as caught:
+        rk.probability(problem, above=25, rng=1, workers=1, max_seconds=seconds)
+    assert any("max_seconds" in str(one.message) for one in caught)
+    assert clock[0] < seconds + 1
+
+
+@pytest.mark.parametrize(("overhead", "per_row"), [(0, 0.01), (2, 0)])
+def test_calls_are_short_unless_their_cost_is_overhead(clock, overhead, per_row):
+    calls = []
+
+    def slow(x):
+        calls.append(overhead + per_row * len(x))
+        clock[0] += calls[-1]
+        return x.sum(axis=1)
+
+    options = {"above": 7, "rng": 1, "workers": 1, "max_seconds": math.inf}
+    found = rk.probability(rk.Problem(slow, 2), **options)
+    assert max(calls) <= overhead + 1
+    quick = []
+    same = rk.probability(rk.Problem(lambda x: quick.append(0) or total(x), 2), **options)
+    assert found.value == same.value
+    assert not overhead or len(calls) <= len(quick) + 5
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_worker_leaves_its_block_once_the_run_is_interrupted(clock, vectorized):
+    started, interrupted, rows = threading.Event(), threading.Event(), []
+
+    def slow(x):
+        if threading.current_thread() is not threading.main_thread():
+            started.set()
+            interrupted.wait(60)
+        rows.append(len(x) if vectorized else 1)
+        clock[0] += 0.05 * rows[-1]
+        return x.sum(axis=-1)
+
+    def task(stream, item):
+        if item:
+            return problem.evaluate(normals(problem, 5000))
+        started.wait(60)
+        raise KeyboardInterrupt
+
+    problem = rk.Problem(slow, 2, vectorized=vectorized)
+    problem.evaluate(normals(problem))
+    with ThreadPoolExecutor(2) as pool:
+        with pytest.raises(KeyboardInterrupt), rk.core.Run(workers=pool) as run:
+            run.map(task, [0, 1])
+        interrupted.set()
+    assert 5 < sum(rows) < 100
 
 
 def test_names_reach_design_points_and_their_plot():

@@ -20,7 +20,7 @@ from rarekit.core.laws.maps import (
     LOG_FLOOR,
     TINY,
     Map,
-    Table,
+    Piecewise,
     depth_of,
     log_tails,
     place,
@@ -74,7 +74,7 @@ def tabulate(
         pieces.append(_cubics(z, w, slopes)[wide])
     all_knots = np.maximum.accumulate(np.concatenate([*knots, z[-1:]]))
     all_pieces = np.vstack([*pieces, [w[-1], 0, 0, 0]])
-    table, split = Table(all_knots, all_pieces), all_knots[len(knots[0])]
+    table, split = Piecewise(all_knots, all_pieces), all_knots[len(knots[0])]
     return Map(partial(table.placed, lower.half, upper.half, split), (lower.depth, upper.depth))
 
 
@@ -119,7 +119,10 @@ class _Half:
             at = np.flatnonzero(rough & (np.cumsum(doubtful) <= doubtful))
             middles = (edges[at] + edges[at + 1]) / 2
             parts = self._sample(np.stack([edges[at], middles]), np.stack([middles, edges[at + 1]]))
-            stalls[at] += _errors(parts).min(axis=0) > np.clip(errors[at] / 8, _TOLERANCE, 1)
+            least, most = np.sort(_errors(parts), axis=0)
+            stalls[at] += least > np.clip(errors[at] / 8, _TOLERANCE, 1)
+            # What is left of a slight error after one halving is harmless noise.
+            stalls[at[np.maximum(errors[at], most) < _NOISE]] = _MOST_STALLS
             underflows = np.isinf(errors) & (peaks < _LOG_SURE_END) & (masses == tails)
             stalls[at] += underflows[at] / 2
             logs[at] = parts[0]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from rarekit.core.laws.maps import ACCURACY, LOG_FLOOR, Map, Table, depth_of, log_tails
+from rarekit.core.laws.maps import ACCURACY, LOG_FLOOR, Map, Piecewise, depth_of, log_tails
 
 # Whole numbers are listed one by one near the median and near each end. Further away, each
 # doubling of the distance gets this many, and the masses between them are taken as geometric.
@@ -31,7 +31,9 @@ def tabulate_lattice(
     rises = np.append(np.diff(logs), 0.0)
     sums = np.log(gaps * special.exprel(rises) / special.exprel(rises / gaps))
     logs = logs + np.where((gaps > 1) & np.isfinite(sums), sums, 0.0)
-    if not abs(np.logaddexp.reduce(logs)) < ACCURACY / 3:
+    # A tail too heavy to list explains a missing mass, and leaves nothing verified.
+    endless = np.ptp(values) > 2.0**_MOST_DOUBLINGS and min(low, high) == 0
+    if not (abs(np.logaddexp.reduce(logs)) < ACCURACY / 3 or endless):
         return None
     return Map(_table(values, logs, np.where(gaps > 1, gaps, 0.0)), (low, high))
 
@@ -57,17 +59,17 @@ def _outward(
     bends = np.abs(np.diff(np.diff(logs) / gaps)) * np.minimum(gaps[1:], gaps[:-1])
     noisy = (gaps[1:] > 1) & ~(bends < 4 * ACCURACY) & (logs[1:-1] > LOG_FLOOR)
     failed = ~(logs < np.inf) | np.pad(noisy, 1)[: len(logs)]
-    kept = max(failed.argmax(), 1) if failed.any() else len(logs)
+    kept = max(int(failed.argmax()), 1) if failed.any() else len(logs)
     live = np.flatnonzero(logs[:kept] > -np.inf).max(initial=0)
     # A law whose masses stop at once, far above the smallest float, has ended there.
     ended = offsets[live] == room or (live < kept - 1 and logs[live] > -600)
     # This bounds the rest of any tail that is light enough to have added up to one.
     log_rest = logs[live] + math.log(10 * (offsets[live] + 1))
-    depth = math.inf if ended else float(depth_of(log_rest - math.log(ACCURACY)))
+    depth = math.inf if ended else max(float(depth_of(log_rest - math.log(ACCURACY))), 0.0)
     return values[:kept], logs[:kept], depth
 
 
-def _table(values: np.ndarray, logs: np.ndarray, spans: np.ndarray) -> Table:
+def _table(values: np.ndarray, logs: np.ndarray, spans: np.ndarray) -> Piecewise:
     """Each log mass belongs to a value, or is spread over `span` whole steps from it."""
     kept = logs > LOG_FLOOR
     values, logs, spans = values[kept], logs[kept] - np.logaddexp.reduce(logs), spans[kept]
@@ -75,4 +77,4 @@ def _table(values: np.ndarray, logs: np.ndarray, spans: np.ndarray) -> Table:
     knots = np.maximum.accumulate(np.where(below < above, -depth_of(below), depth_of(above)))
     knots = np.append(knots.min(initial=0.0) - 1, knots)
     widths = np.append(np.diff(knots), np.inf)
-    return Table(knots, np.column_stack([values, np.where(widths > 0, spans / widths, 0.0)]))
+    return Piecewise(knots, np.column_stack([values, np.where(widths > 0, spans / widths, 0.0)]))

@@ -34,7 +34,7 @@ class Map(NamedTuple):
     tabulated: bool = True
 
 
-class Table:
+class Piecewise:
     """Pieces between knots. Row i of `pieces` is a polynomial in z - knots[i], constant first."""
 
     def __init__(self, knots: np.ndarray, pieces: np.ndarray) -> None:
@@ -78,7 +78,7 @@ def place(half: Half, w: np.ndarray) -> np.ndarray:
 
 
 def _flat(z: np.ndarray) -> np.ndarray:
-    return np.require(z, float, "CW").reshape(-1)
+    return np.require(z, float, ["C", "W"]).reshape(-1)
 
 
 @kernel

@@ -123,7 +123,8 @@ class Marginal:
     def _read(self, law: Any) -> None:
         from scipy import stats
 
-        source, shapes = law, []
+        source = law
+        shapes: list[str] = []
         if isinstance(getattr(law, "dist", None), stats.rv_continuous | stats.rv_discrete):
             source, shapes = law.dist, (law.dist.shapes or "").replace(",", " ").split()
             names = [*shapes, "loc", "scale"]

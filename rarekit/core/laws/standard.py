@@ -12,12 +12,14 @@ from scipy import special
 
 from rarekit.core.laws.continuous import tabulate
 from rarekit.core.laws.discrete import tabulate_atoms, tabulate_lattice
-from rarekit.core.laws.maps import ACCURACY, HUGE, Map
+from rarekit.core.laws.maps import ACCURACY, HUGE, TINY, Map
 
 # The methods that a law must have, and their names on SciPy's newer random variables.
 METHODS = {"ppf": "icdf", "isf": "iccdf", "logcdf": "logcdf", "logsf": "logccdf"}
-# Past this many deviations, an inverse that goes through 1 - q has lost digits.
-_INVERSE_DEPTH = 5.0
+# A law's own inverse is checked against its own tail at these numbers of deviations.
+_CHECKED_DEPTHS = (2, 3, 4, 5, 6, 7, 9, 12, 16, 22, 30, 37)
+# A user's density is searched for peaks at these many interquartile ranges from its median.
+_SCAN = np.outer([-1, 1], np.geomspace(0.1, 1e6, 800))
 # The step of a numerical derivative, as a share of the distance over which a law changes.
 _STEP = 1e-4
 
@@ -47,10 +49,15 @@ class StandardLaw:
         return isinstance(other, StandardLaw) and self._key == other._key
 
     def call(self, method: str, *x: Any) -> Any:
-        """One of the law's methods, by its name on SciPy's frozen laws."""
+        """One of the law's methods, by its name on SciPy's frozen laws. An overflow gives NaN."""
         name = method if hasattr(self.source, method) else METHODS[method]
-        with quietly():
-            return getattr(self.source, name)(*x, *self.shapes)
+        try:
+            with quietly():
+                return getattr(self.source, name)(*x, *self.shapes)
+        except ArithmeticError:
+            if not x or not np.ndim(x[0]):
+                return np.float64(np.nan)
+            return np.array([self.call(method, part) for part in x[0]])
 
     @functools.cached_property
     def median(self) -> Any:
@@ -102,9 +109,15 @@ class StandardLaw:
             return Map(np.positive)
         if self.family == "lognorm":
             return Map(functools.partial(_lognormal, float(self.shapes[0])))
+        if np.isnan(self.median):
+            raise ValueError(
+                f"SciPy finds no median for {self.family} with the shapes {self.shapes}"
+            )
         with quietly():
-            found = self._table()
-        return found or Map(self._own_inverse, (_INVERSE_DEPTH, _INVERSE_DEPTH), tabulated=False)
+            if found := self._table():
+                return found
+            depths = self._inverse_depth(-1), self._inverse_depth(1)
+        return Map(self._own_inverse, depths, tabulated=False)
 
     def _table(self) -> Map | None:
         source = self.source
@@ -114,11 +127,15 @@ class StandardLaw:
             if not hasattr(source, "pmf"):
                 return None
             return tabulate_lattice(self.log_density, self.support, self.median)
-        peaks = [part.median() for part in getattr(source, "components", ())]
-        breaks = np.append(peaks, getattr(source, "_hbins", ()))
         quartiles = np.array([self.call("ppf", 0.25), self.median, self.call("ppf", 0.75)])
-        found = tabulate(self.log_density, self.support, quartiles, breaks)
-        if found is None or type(source).__module__.startswith("scipy.") or self._inherits("_cdf"):
+        breaks = [part.median() for part in getattr(source, "components", ())]
+        breaks.extend(getattr(source, "_hbins", ()))
+        if users := not type(source).__module__.startswith("scipy."):
+            x = np.sort(self.median + np.ptp(quartiles) * _SCAN, axis=None)
+            rises = np.diff(np.nan_to_num(self.log_density(x, np.gradient(x)), nan=-HUGE)) > 0
+            breaks.extend(x[1:-1][rises[:-1] & ~rises[1:]])
+        found = tabulate(self.log_density, self.support, quartiles, np.array(breaks))
+        if found is None or not users or self._inherits("_cdf"):
             return found
         # A user's law may have an atom or a narrow peak that only its own tail shows.
         z = np.arange(1.0, 12.0, 0.5)
@@ -140,6 +157,23 @@ class StandardLaw:
         x, tail, upper = np.empty(z.shape), special.ndtr(-np.minimum(np.abs(z), 37)), z > 0
         x[upper], x[~upper] = self.call("isf", tail[upper]), self.call("ppf", tail[~upper])
         return np.clip(np.where(np.isnan(x), z * HUGE, x), -HUGE, HUGE)
+
+    def _inverse_depth(self, side: int) -> float:
+        """The number of deviations up to which the law's own tail confirms its own inverse."""
+        verified = 0.0
+        for depth in _CHECKED_DEPTHS:
+            try:
+                x = self._own_inverse(np.array([side * float(depth)]))
+            except (ValueError, RuntimeError):  # SciPy's search for a root has failed.
+                break
+            beside = x + side * np.array([-1, 1]) * max(1e-12 * abs(x[0]), TINY)
+            most, least = self.call("logsf" if side > 0 else "logcdf", beside)
+            if self.family and not self.discrete and x[0] not in self.support:
+                most, least = least, most  # SciPy's have no atoms, so a jump is a fault.
+            if not least - ACCURACY < special.log_ndtr(-depth) < most + ACCURACY:
+                break
+            verified = depth
+        return verified
 
 
 _shared_map = functools.lru_cache(maxsize=256)(StandardLaw.new_map)
