@@ -54,7 +54,9 @@ class Columns:
                 fields = {column_called(table, heading, "price"): field}
         elif "price" in chosen:
             field = None
-        is_download = field and (heading or headings.is_download(field, [*fields.values()]))
+        names = [*fields.values()]
+        is_sure = heading or (returns and headings.names_a_price(names))
+        is_download = field and (is_sure or headings.is_download(field, names))
         if field and (is_download or tickers or stack is not None):
             prices = [k for k in fields if fields[k] == field]
             if is_download and not (returns or heading):

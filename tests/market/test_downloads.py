@@ -207,6 +207,11 @@ def test_returns_are_read_on_request_and_none_is_lost(frame, units):
     assert_prices(read(frame.to_csv(), returns=units), 100 * PAIR / PAIR.iloc[0])
 
 
+def test_returns_beside_their_prices_are_told_apart():
+    frame = pd.DataFrame({"Close": PAIR.BIR[1:], "Return": RETURNS.ALD})
+    assert_prices(read_prices(frame, returns="fractions"), 100 * PAIR.ALD / PAIR.ALD.iloc[0])
+
+
 def test_returns_that_start_late_start_from_100():
     late = RETURNS.assign(BIR=RETURNS.BIR[30:])
     assert_prices(

@@ -1,6 +1,8 @@
 """Invented files in the forms that real price downloads and loan tapes have."""
 
+import inspect
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -44,3 +46,14 @@ def test_refusals(name):
     message = str(caught.value).removeprefix(name)
     assert all(words in message for words in EXPECTED[name]["refusal_says"])
     assert not any(words in message for words in EXPECTED[name].get("refusal_avoids", ()))
+
+
+@pytest.mark.parametrize(
+    ("template", "reader"),
+    [("credit", rk.credit.read_portfolio), ("market", rk.market.read_portfolio)],
+)
+def test_every_option_of_a_reader_is_a_parameter_of_its_report(template, reader):
+    source = (Path(rk.__file__).parent / "reports" / "templates" / f"{template}.py").read_text()
+    parameters = re.findall(r"^(\w+): ", source, re.MULTILINE)
+    options = list(inspect.signature(reader).parameters)[1:]
+    assert {{"capital": "value"}.get(name, name) for name in options} <= set(parameters)
