@@ -24,8 +24,8 @@
 #   motion;
 # - how to estimate that weight, without bias, from a few random times.
 #
-# **You need** [lesson 01](01_importance_sampling.ipynb), Brownian motion, Itô's formula and the
-# Poisson process. The notebook runs in under a minute.
+# **You need** [lesson 01](01_importance_sampling.ipynb), Brownian motion, Itô's formula, the
+# Poisson process and Markov chains. The notebook runs in under a minute.
 #
 # **Contents**
 #
@@ -330,11 +330,12 @@ plt.show()
 # $$w = e^{B(Y_T) - B(Y_0)}\; e^{-\int_0^T \psi(Y_t)\,dt}, \qquad \psi = \frac{b^2 +
 # b'}{2}. \tag{7}$$
 #
-# For CIR, integrating equation (5) gives
+# This $\psi$ has nothing to do with the generating function of lesson 01. For CIR, integrating the
+# drift in equation (5) gives
 #
 # $$B(y) = \frac{d - 1}{2}\log y - \frac{\kappa y^2}{4}. \tag{8}$$
 #
-# Its square is $b^2 = (d-1)^2/4y^2 - \kappa(d-1)/2 + \kappa^2y^2/4$, and its derivative is
+# The drift's square is $b^2 = (d-1)^2/4y^2 - \kappa(d-1)/2 + \kappa^2y^2/4$, and its derivative is
 # $b' = -(d-1)/2y^2 - \kappa/2$. Half of their sum is
 #
 # $$\psi(y) = \frac{(d - 1)(d - 3)}{8y^2} + \frac{\kappa^2 y^2}{8} - \frac{\kappa d}{4}. \tag{9}$$

@@ -9,32 +9,55 @@
 # %% [markdown]
 # # Far out-of-the-money options in Lévy models
 #
-# A share is worth 1 today, and its price jumps. What is insurance against it losing 95% within a
-# year worth? In the model below the put struck at $K = 0.05$ costs $8.0 \times 10^{-8}$. Plain
-# simulation barely sees such prices, and further out the usual Fourier formula returns noise.
-# Following Genin (2018, chapter 3), we find a sampling law that prices them in a few thousand
-# paths, by minimising one convex function. The same idea then prices baskets and Asian options.
+# A share is worth 1 today, and its price jumps. What is insurance against its losing 95% within a
+# year worth? In the model below, the put with the strike $K = 0.05$ costs $8.0 \times 10^{-8}$.
 #
-# You need moment generating functions, and section 1 of [notebook 12](02_error_bars.ipynb) on
-# importance sampling. This notebook runs in under a minute, once the library's kernels have been
-# compiled.
+# Plain simulation barely sees such prices, and further out the usual Fourier formula returns noise.
+# Following Genin (2018), we price them by exponential tilting, with a tilt that comes from
+# minimising one convex function.
+#
+# **You will learn**
+#
+# - how a random clock turns a Brownian motion into a process with jumps;
+# - how to tilt such a process, and draw from the tilted law;
+# - how to choose the tilt by making the largest term as small as possible;
+# - why simulation can beat a Fourier formula far from the money.
+#
+# **You need** [lesson 01](01_importance_sampling.ipynb), the gamma law, moment generating
+# functions, and what puts and calls pay. The notebook runs in under a minute.
+#
+# **Contents**
+#
+# - [1\. A price that jumps](#1.-A-price-that-jumps)
+# - [2\. Plain simulation](#2.-Plain-simulation)
+# - [3\. Tilting the process](#3.-Tilting-the-process)
+# - [4\. Choosing the tilt](#4.-Choosing-the-tilt)
+# - [5\. How good is the dual tilt?](#5.-How-good-is-the-dual-tilt?)
+# - [6\. Why not a Fourier formula?](#6.-Why-not-a-Fourier-formula?)
+# - [7\. Breaking it: one day to maturity](#7.-Breaking-it:-one-day-to-maturity)
+# - [8\. When to use it](#8.-When-to-use-it)
+# - [Exercises](#Exercises)
+# - [References](#References)
+
+# %% tags=["parameters"]
+SEED = 9  # of every random number below
+STRIKE = 0.05  # of the put, as a share of today's price. Try 0.01.
+T = 1.0  # the maturity, in years
+SAMPLES = 100_000  # paths in a run
+REPEATS = 200  # runs in the test of the error bar
 
 # %%
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import optimize, special, stats
 
 import rarekit as rk
-from rarekit.levy import AsianPut, Call, Put
+from rarekit.levy import Call, Put
+from rarekit.plot import colour
 
 rk.plot.use_style()
-rng = np.random.default_rng(9)
-PATHS, REPEATS, STEPS = 100_000, 300, 100
-
+rng = np.random.default_rng(SEED)
 LAMBDA, B, SIGMA2 = 1.0, -0.2, 0.04
-MU = LAMBDA * np.log(1 - (B + SIGMA2 / 2) / LAMBDA)
 model = rk.levy.VarianceGamma(clock_rate=LAMBDA, skew=B, cov=SIGMA2)
 
 
@@ -44,34 +67,57 @@ def summary(terms):
 
 
 # %% [markdown]
-# ## 1. The model, and plain Monte Carlo
+# ## 1. A price that jumps
 #
-# The price is $S_t = e^{X_t}$, and interest is zero. $X$ is a *Lévy process*: its increments over
-# separate periods are independent, and their law depends only on the period's length. Splitting a
-# period in two therefore multiplies moment generating functions, which forces the form
+# Markets have quiet months and frantic days. We can model that by running a Brownian motion on a
+# random **clock**, which usually creeps and sometimes leaps. Whenever the clock leaps, the price
+# makes a long stretch of its moves at once.
+
+# %%
+days = np.arange(1, 1001) / 250
+ticks = rng.gamma(LAMBDA / 250, 1 / LAMBDA, (1000, 3))
+moves = (model.drift[0] / 250 + B * ticks) + np.sqrt(SIGMA2 * ticks) * rng.normal(size=(1000, 3))
+
+left, right = plt.subplots(1, 2, figsize=(9, 3.3))[1]
+left.plot(days, ticks.cumsum(axis=0), lw=1.2)
+right.plot(days, np.exp(moves.cumsum(axis=0)), lw=1.2)
+left.set(xlabel="years", ylabel=r"clock $\Gamma_t$")
+right.set(xlabel="years", ylabel="price $S_t$")
+plt.show()
+
+# %% [markdown]
+# **Figure 1.** Three clocks, and the prices that they drive. A price drifts upwards while its clock
+# stands still, and jumps when the clock does. Most large jumps are falls.
 #
-# $$\mathbb{E}\,e^{\theta X_t} = e^{t\,G(\theta)}.$$
+# This is the **variance gamma** model. The clock's reading $\Gamma_t$ has the gamma law with shape
+# $\lambda t$ and rate $\lambda$, so its mean is $t$. The price is $S_t = e^{X_t}$, where
 #
-# $G$ is the *cumulant function*. It is convex, and may be infinite for large $|\theta|$.
+# $$X_t = \mu t + b\,\Gamma_t + \sigma\sqrt{\Gamma_t}\,Z, \tag{1}$$
 #
-# Our example is *variance gamma*: a Brownian motion run on a random clock $\Gamma_t$, which has the
-# gamma law with shape $\lambda t$ and rate $\lambda$:
+# and $Z$ is standard normal. We take $\lambda = 1$, $\sigma = 0.2$ and the **skew** $b = -0.2$.
 #
-# $$X_t = \mu t + b\,\Gamma_t + \sigma\sqrt{\Gamma_t}\,Z.$$
+# $X$ is a **Lévy process**: its increments over separate periods are independent, and their law
+# depends only on the length of the period. Generating functions of independent terms multiply, so
+# doubling the period squares the generating function. It must therefore have the form
 #
-# Given the clock, $X_t$ is normal, so
-# $\mathbb{E}[e^{\theta X_t} \mid \Gamma_t] = e^{\theta\mu t + q\Gamma_t}$ with
-# $q = \theta b + \theta^2\sigma^2/2$. A gamma variable has
-# $\mathbb{E}\,e^{q\Gamma_t} = (1 - q/\lambda)^{-\lambda t}$, and so
+# $$\mathbb{E}\,e^{\theta X_t} = e^{t\,G(\theta)}. \tag{2}$$
 #
-# $$G(\theta) = \theta\mu - \lambda\log u(\theta), \qquad u(\theta) = 1 - q/\lambda,$$
+# $G$ is the **cumulant function** of one year. To find it, first fix the clock. $X_t$ is then
+# normal, so
 #
-# wherever $u > 0$: here, for $-3.66 < \theta < 13.66$. The drift $\mu$ makes $G(1) = 0$, so that
-# $\mathbb{E}\,S_t = 1$ as pricing requires. A put's price is $p = \mathbb{E}\,(K - S_T)^+$.
+# $$\mathbb{E}[e^{\theta X_t} \mid \Gamma_t] = e^{\theta\mu t + c\,\Gamma_t},
+# \qquad c = \theta b + \theta^2\sigma^2/2. \tag{3}$$
 #
-# Conditioning on the clock also gives us an answer to check against: the Black-Scholes formula,
-# integrated over the clock's density. We integrate in $\log \Gamma_T$, because for $\lambda T < 1$
-# that density is infinite at zero.
+# Now average over the clock. A gamma variable has
+# $\mathbb{E}\,e^{c\,\Gamma_t} = (1 - c/\lambda)^{-\lambda t}$, which gives
+#
+# $$G(\theta) = \theta\mu - \lambda\log u(\theta), \qquad u(\theta) = 1 - c/\lambda. \tag{4}$$
+#
+# This is finite only where $u > 0$, which here is for $-3.66 < \theta < 13.66$. We call that
+# interval the **domain**.
+#
+# Interest is zero, so for pricing the share must have the mean $\mathbb{E}\,S_t = 1$. That is
+# $G(1) = 0$, which fixes the drift $\mu$.
 
 
 # %%
@@ -79,401 +125,283 @@ def u(theta):
     return 1 - (theta * B + theta**2 * SIGMA2 / 2) / LAMBDA
 
 
+MU = LAMBDA * np.log(u(1))
+EDGE = min(np.roots([SIGMA2 / 2, B, -LAMBDA]))  # The lower end of the domain.
+
+
 def G(theta):
-    return theta * MU - LAMBDA * np.log(u(theta))
+    return theta * MU - LAMBDA * np.log(u(theta))  # equation (4)
 
 
-EDGES = (-B + np.array([-1, 1]) * np.sqrt(B**2 + 2 * SIGMA2 * LAMBDA)) / SIGMA2
+assert np.isclose(G(-2), model.cumulant(-2))
+
+# %% [markdown]
+# ## 2. Plain simulation
+#
+# The price of the put is its mean payoff,
+#
+# $$p = \mathbb{E}\,(K - S_T)^+, \tag{5}$$
+#
+# where $x^+$ means $\max(x, 0)$.
+#
+# For one asset, we can get an answer without simulation. Given the clock, $X_T$ is normal with some
+# mean $m$ and standard deviation $s$. Completing the square in its density gives, for any power
+# $r$,
+#
+# $$\mathbb{E}[S_T^r;\ S_T < K \mid \Gamma_T] = e^{rm + r^2s^2/2}\;\Phi\left(\frac{\log K - m}{s} -
+# rs\right). \tag{6}$$
+#
+# The semicolon means that only the paths with $S_T < K$ count. We average this over a grid of clock
+# readings. The put is then $K$ times the result for $r = 0$, less the result for $r = 1$.
 
 
+# %%
 def clock_grid(T):
-    """The probabilities of a grid of clock values, and the mean and spread of X given each."""
-    logs, spacing = np.linspace(-90, 5.5, 4000, retstep=True)
+    """The chances of a grid of clock readings, and the mean and spread of X given each."""
+    logs, spacing = np.linspace(-60, 5.5, 1500, retstep=True)
     clock = np.exp(logs)
-    chance = stats.gamma(LAMBDA * T, scale=1 / LAMBDA).pdf(clock) * clock * spacing
-    return chance, MU * T + B * clock, np.sqrt(SIGMA2 * clock)
+    chances = stats.gamma(LAMBDA * T, scale=1 / LAMBDA).pdf(clock) * clock * spacing
+    return chances, MU * T + B * clock, np.sqrt(SIGMA2 * clock)
 
 
-def partial_moment(power, K, T=1.0, side=-1):
-    """E[S^power; S < K], or with side=1 E[S^power; S > K]."""
-    chance, mean, sd = clock_grid(T)
-    log_share = special.log_ndtr(side * (mean + power * sd**2 - np.log(K)) / sd)
-    return chance @ np.exp(power * mean + (power * sd) ** 2 / 2 + log_share)
+def moment(r, K, T=T):
+    chances, m, s = clock_grid(T)
+    share = special.log_ndtr((np.log(K) - m) / s - r * s)
+    return np.exp(r * m + (r * s) ** 2 / 2 + share) @ chances  # equation (6)
 
 
-def exact(K, T=1.0, side=-1):
-    """The price of a put, or with side=1 of a call."""
-    return side * (partial_moment(1, K, T, side) - K * partial_moment(0, K, T, side))
+def exact(K, T=T):
+    return K * moment(0, K, T) - moment(1, K, T)
 
 
-clock = rng.gamma(LAMBDA, 1 / LAMBDA, PATHS)
-plain_x = MU + B * clock + np.sqrt(SIGMA2 * clock) * rng.standard_normal(PATHS)
-for K in (0.9, 0.5, 0.2, 0.05, 0.005):
-    payoff = np.maximum(K - np.exp(plain_x), 0)
-    value, error = summary(payoff)
-    paid = np.count_nonzero(payoff)
-    print(f"K = {K:<5} exact {exact(K):.2e}  plain {value:.2e} ± {error:.0e}  {paid:>6} paths pay")
+clock = rng.gamma(LAMBDA * T, 1 / LAMBDA, SAMPLES)
+x = MU * T + B * clock + np.sqrt(SIGMA2 * clock) * rng.standard_normal(SAMPLES)  # equation (1)
+for K in (0.9, 0.5, 0.2, STRIKE):
+    payoffs = np.maximum(K - np.exp(x), 0)
+    paying = np.count_nonzero(payoffs)
+    print(f"K = {K:<5} exact {exact(K):.2e}, plain {payoffs.mean():.2e}; {paying} paths pay")
+TRUTH = exact(STRIKE)
 
 # %% [markdown]
-# At $K = 0.05$ about one path in a hundred thousand pays. Further out the answer is $0 \pm 0$.
+# At $K = 0.05$, about one path in a hundred thousand pays. The estimate is usually zero or far off.
 #
-# ## 2. The Esscher tilt
+# ## 3. Tilting the process
 #
-# We sample instead from a law $\mathbb{Q}$ whose density is the original one times
-# $e^{\theta X_T - T G(\theta)}$. By the definition of $G$ that integrates to 1, and a negative
-# $\theta$ favours falls. Dividing by the same factor undoes the change:
+# As in lesson 01, we multiply the density of $X_T$ by $e^{\theta x}$ and normalise it. A negative
+# $\theta$ favours falls. In finance this is called the **Esscher transform**.
 #
-# $$p = \mathbb{E}_{\mathbb{Q}}\left[(K - S_T)^+\,w\right],
-# \qquad w = e^{-\theta X_T + T G(\theta)}.$$
+# For a price, the ideal proposal is the plain density times the payoff, divided by $p$. Every draw
+# from it would give the same term. Move the slider to see how close a tilt can come.
+
+# %%
+xs = np.linspace(np.log(STRIKE) - 5, 1, 500)
+chances, m, s = clock_grid(T)
+density = stats.norm.pdf(xs[:, None], m, np.maximum(s, 0.01)) @ chances  # No peak finer than xs.
+ideal = density * np.maximum(STRIKE - np.exp(xs), 0) / TRUTH
+
+
+def draw(ax, theta):
+    tilted = density * np.exp(theta * xs - T * G(theta))
+    ax.fill_between(xs, ideal, color=colour("exact"), alpha=0.25, label="ideal")
+    ax.plot(xs, tilted, color=colour("esscher"), label="tilted")
+    ax.set(xlabel="log price $X_T$", ylabel="density", ylim=(0, 1.6))
+    ax.legend(loc="upper left")
+
+
+rk.plot.slider(draw, "θ", np.arange(-36, 1, 2) / 10, stills=(0, -2.6, -3.4))
+
+# %% [markdown]
+# **Figure 2.** The ideal proposal, and the tilted law of the log price. The tilt does not move the
+# law, as it does a normal one. It stretches the left tail until that covers the paying region.
 #
-# To draw from $\mathbb{Q}$, multiply the joint density of the clock and $X_T$ by $e^{\theta x}$ and
-# complete the square in $x$. Given the clock $g$, the normal's mean moves by $\theta\sigma^2 g$,
-# and a factor $e^{qg}$ is left over. That factor turns the gamma density's $e^{-\lambda g}$ into
-# $e^{-\lambda u(\theta) g}$. So $X$ is variance gamma again, with clock rate $\lambda u(\theta)$
-# (and the same shape) and skew $b + \theta\sigma^2$.
+# By equation (2) the normalising constant is $e^{TG(\theta)}$. So the weight that undoes the tilt
+# is
 #
-# ## 3. From large deviations to the dual problem
+# $$w = e^{-\theta X_T + T\,G(\theta)}. \tag{7}$$
 #
-# Any $\theta$ in the domain gives an unbiased estimate. Which has the least variance? Write the
-# payoff as $e^{H(x)}$ with $H(x) = \log(K - e^x)$. The weighted payoff is
-# $Y = e^{H(X_T) - \theta X_T + T G(\theta)}$, and whatever $X_T$ turns out to be,
+# To draw from the tilted law, we see what the tilt does to each of the two steps of the model.
+# Given the clock, $X_T$ is normal with variance $\sigma^2\Gamma_T$. Tilting a normal law adds
+# $\theta$ times its variance to its mean, so the skew $b$ becomes $b + \theta\sigma^2$.
 #
-# $$Y \le e^{J(\theta)}, \qquad J(\theta) = \max_x\,[H(x) - \theta x] + T G(\theta).$$
+# The tilt also changes the chance of each clock reading $g$, multiplying it by equation (3). That
+# factor turns the gamma density's $e^{-\lambda g}$ into $e^{-(\lambda - c)g}$. So the clock is
+# still gamma, with the same shape and the rate $\lambda - c = \lambda u(\theta)$.
 #
-# Since $Y \ge 0$, it follows that $\mathbb{E}_{\mathbb{Q}}Y^2 \le e^{J}p$, or
+# As $\theta$ nears the edge of the domain, $u(\theta)$ nears zero. The clock's mean $T/u(\theta)$
+# then grows without bound, and large falls become typical.
 #
-# $$\mathrm{CV}^2 \le e^{J(\theta)}/p - 1.$$
+# **Algorithm 1: a put under the Esscher tilt.**
 #
-# So we **minimise $J$**. This is the *dual problem*. $J$ is convex, being a maximum of linear
-# functions plus $TG$. For the put, setting $H'(x) = \theta$ gives $e^x = -\theta K/(1 - \theta)$,
-# and
-#
-# $$J(\theta) = (1 - \theta)\log\frac{K}{1 - \theta} - \theta\log(-\theta) + T G(\theta),
-# \qquad \theta < 0.$$
-#
-# Is the bound any good? *Large deviations* say that it is. The density of $X_T$ at $x$ is
-# $e^{-\theta x + TG(\theta)}$ times its density under $\mathbb{Q}$. Choose the $\theta$ that
-# centres $\mathbb{Q}$ on $x$, which is the one with $TG'(\theta) = x$. The density under
-# $\mathbb{Q}$ is then not small, so up to such modest factors the original density is $e^{-I(x)}$,
-# with $I(x) = \max_\theta\,[\theta x - TG(\theta)]$. An integral of exponentials is dominated by
-# its largest term, hence
-#
-# $$\log p \approx \max_x\,[H(x) - I(x)] = \max_x \min_\theta\,[H(x) - \theta x + TG(\theta)].$$
-#
-# The bracket is concave in $x$ and convex in $\theta$. By the minimax theorem the two operations
-# may be swapped, which gives $\log p \approx \min_\theta J(\theta)$. At the minimiser $\theta^*$,
-# then, $e^{J}/p$ is only one of the modest factors, however small $p$ is. The thesis makes this
-# precise, and calls $\theta^*$ *asymptotically optimal*.
-#
-# ## 4. The method in one cell
+# 1. Draw the clock from the gamma law with shape $\lambda T$ and rate $\lambda u(\theta)$.
+# 2. Draw $X_T$ by equation (1), with the skew $b + \theta\sigma^2$.
+# 3. Record the term $Y = (K - e^{X_T})^+\,w$, with $w$ from equation (7). Average many terms.
 
 
 # %%
-def dual(theta, K, T=1.0):
-    return (1 - theta) * np.log(K / (1 - theta)) - theta * np.log(-theta) + T * G(theta)
+def tilted_terms(K, theta, size=SAMPLES):
+    clock = rng.gamma(LAMBDA * T, 1 / (LAMBDA * u(theta)), size)  # step 1
+    x = rng.normal(MU * T + (B + theta * SIGMA2) * clock, np.sqrt(SIGMA2 * clock))  # step 2
+    return np.maximum(K - np.exp(x), 0) * np.exp(T * G(theta) - theta * x)  # step 3, equation (7)
 
 
-def best_tilt(K, T=1.0):
-    return optimize.minimize_scalar(dual, bounds=(EDGES[0], 0), args=(K, T)).x
-
-
-def increments(theta, time, size):
-    """Draws of X over a period under the tilt theta, and their log weights."""
-    clock = rng.gamma(LAMBDA * time, 1 / (LAMBDA * u(theta)), size)
-    x = rng.normal(MU * time + (B + theta * SIGMA2) * clock, np.sqrt(SIGMA2 * clock))
-    return x, time * G(theta) - theta * x
-
-
-def tilted_put(K, theta, size=PATHS):
-    x, log_w = increments(theta, 1.0, size)
-    return np.maximum(K - np.exp(x), 0) * np.exp(log_w)
-
-
-for K in (0.5, 0.05, 0.005, 1e-6):
-    theta = best_tilt(K)
-    terms = tilted_put(K, theta)
-    value, error = summary(terms)
-    library = rk.levy.price(model, Put(K, 1), rtol=0.01, rng=rng)
-    print(
-        f"K = {K:<6} tilt {theta:.2f}  by hand {value:.2e} ± {error:.0e}  library {library}  "
-        f"CV {terms.std() / value:.1f}, bound {np.sqrt(np.exp(dual(theta, K)) / exact(K) - 1):.1f}"
-    )
-    assert abs(value - exact(K)) < 4 * error and abs(library.value - exact(K)) < 4 * library.stderr
-    assert abs(library.diagnostics["tilt"][0] - theta) < 1e-3
+value, error = summary(tilted_terms(STRIKE, -3.0))
+print(f"with θ = -3: {value:.2e} ± {error:.0e}, exact {TRUTH:.2e}")
+assert abs(value - TRUTH) < 4 * error < TRUTH / 2
 
 # %% [markdown]
-# Both versions match the quadrature. The price falls by 26 orders of magnitude, while the CV stays
-# in single figures. The tilt creeps towards the edge of the domain, where the tilted clock races.
+# ## 4. Choosing the tilt
 #
-# ## 5. How near the optimum is it?
-#
-# We minimised a bound, not the variance. For one asset the variance can be computed:
-# $\mathbb{E}_{\mathbb{Q}}Y^2 = \mathbb{E}[((K - S_T)^+)^2 w]$, and $w$ is a multiple of
-# $S_T^{-\theta}$, so expanding the square leaves three partial moments. The *variance ratio* is the
-# plain variance over the tilted one: the number of plain paths that one tilted path is worth.
-
+# Any $\theta$ in the domain gives an unbiased estimate, and we want one with a small variance.
+# Large variances come from occasional huge terms. So let us look at how large a term can be.
 
 # %%
-def variance(theta, K, T=1.0):
-    m0, m1, m2 = (partial_moment(power - theta, K, T) for power in range(3))
-    return np.exp(T * G(theta)) * (K * K * m0 - 2 * K * m1 + m2) - exact(K, T) ** 2
-
-
-def ratio(theta, K, T=1.0):
-    return variance(0.0, K, T) / variance(theta, K, T)
-
-
-tilts = np.linspace(EDGES[0] + 0.01, 0, 90)
+xs = np.log(STRIKE) + np.linspace(-2, 0, 400)
 ax = plt.subplots()[1]
-for K in (0.2, 0.5, 1.0, 1.5):
-    curve, theta = np.array([ratio(tilt, K) for tilt in tilts]), best_tilt(K)
-    (line,) = ax.semilogy(tilts, 1 / curve, label=f"K = {K}")
-    ax.plot(theta, 1 / ratio(theta, K), "o", color=line.get_color())
-    print(f"K = {K}: the dual tilt gets {ratio(theta, K) / curve.max():.0%} of the best ratio")
-    assert ratio(theta, K) > 0.95 * curve.max()
-ax.axhline(1, color=rk.plot.colour("crude"), label="plain")
-ax.set(xlabel=r"Tilt $\theta$", ylabel="Variance over plain variance", ylim=(1e-3, 30))
-ax.set_title(r"Dots mark the dual problem's $\theta^*$")
-ax.legend(ncols=5, loc="lower right", columnspacing=1)
-plt.show()
-
-# %% [markdown]
-# Each dot sits almost at the bottom of its curve. Note too that a tilt which is too strong is worse
-# than none.
-#
-# ## 6. The thesis's tables
-#
-# **Table 3.1** prices puts on one asset. Below, "off by" is the printed price less the exact one,
-# in units of the printed standard error.
-
-# %%
-TABLE_1 = [  # K, T, and as printed: price, standard error, tilt, variance ratio.
-    (0.5, 1, 0.0036521, 5.9e-6, -2.840, 18.04),
-    (0.7, 1, 0.017559, 2.3e-5, -2.565, 7.61),
-    (0.9, 1, 0.056557, 5.8e-5, -2.237, 4.47),
-    (1.1, 1, 0.143786, 1.03e-4, -1.879, 3.32),
-    (1.3, 1, 0.305516, 1.15e-4, -1.535, 3.68),
-    (1.5, 1, 0.500944, 1.08e-4, -1.250, 4.55),
-    (1.0, 0.25, 0.037874, 5.02e-5, -2.768, 3.40),
-    (1.0, 0.5, 0.060622, 6.39e-5, -2.447, 3.57),
-    (1.0, 1, 0.092327, 8.05e-5, -2.059, 3.72),
-    (1.0, 2, 0.135914, 1.02e-4, -1.645, 3.73),
-    (1.0, 3, 0.168254, 1.17e-4, -1.409, 3.66),
-]
-
-
-def checked(process, option, truth, rtol=0.003):
-    """The library's price by the thesis's method, asserted against the exact one."""
-    result = rk.levy.price(process, option, method="esscher", rtol=rtol, rng=rng)
-    assert abs(result.value - truth) < 4 * result.stderr
-    return result
-
-
-print(f"{'price':>32}{'tilt':>37}{'variance ratio':>25}")
-print(
-    "  K     T     exact  printed off by  library               "
-    "ours printed   ours printed at theirs"
-)
-for K, T, printed, error, tilt, gain in TABLE_1:
-    truth, theta = exact(K, T), best_tilt(K, T)
-    print(
-        f"{K:4}{T:5}{truth:10.5f}{printed:9.5f}{(printed - truth) / error:z7.1f}  "
-        f"{checked(model, Put(K, T), truth)!s:<20}{theta:6.2f}{tilt:7.2f}"
-        f"{ratio(theta, K, T):8.2f}{gain:7.2f}{ratio(tilt, K, T):9.2f}"
-    )
-
-# %% [markdown]
-# The printed prices are sound, and so are the tilts for $T = 1$. For other maturities the printed
-# tilts do not minimise $J$, and we do not know why. They are the ones that were run, since the
-# printed variance ratios match the last column, which is exact at those tilts. The curves above are
-# flat enough that little was lost.
-#
-# **Table 3.2** prices a put on the sum of three assets that share one clock. Now $\theta$ and $b$
-# are vectors, and $\sigma^2$ is a covariance matrix $\Sigma$. Maximising
-# $\log(K - \sum_i e^{x_i}) - \theta \cdot x$ gives $e^{x_i} = -\theta_i K/(1 - s)$ with
-# $s = \sum_i\theta_i$, so
-#
-# $$J(\theta) = (1 - s)\log\frac{K}{1 - s} - \sum_i\theta_i\log(-\theta_i) + TG(\theta).$$
-#
-# The exact prices and ratios here come from a quadrature that is too long to repeat.
-
-# %%
-COV = 0.02 + 0.02 * np.eye(3)
-basket = rk.levy.VarianceGamma(clock_rate=LAMBDA, skew=B, cov=COV)
-TABLE_2 = [  # K, T, exact price and ratio, and as printed: price, standard error, ratio.
-    (3.0, 0.25, 0.10281805, 3.54, 0.102355, 1.37e-4, 3.39),
-    (3.0, 0.5, 0.16425997, 3.70, 0.163641, 1.74e-4, 3.57),
-    (3.0, 1, 0.25010841, 3.81, 0.250309, 2.19e-4, 3.72),
-    (3.0, 2, 0.36794856, 3.78, 0.367213, 2.78e-4, 3.77),
-    (3.0, 3, 0.4562908, 3.68, 0.455914, 3.2e-4, 3.71),
-    (1.5, 1, 0.0076113157, 22.45, 0.00749572, 1.27e-5, 21.2),
-    (2.0, 1, 0.032412584, 9.78, 0.0321732, 4.53e-5, 9.25),
-    (2.5, 1, 0.09977299, 5.54, 0.0994115, 1.14e-4, 5.33),
-    (3.0, 1, 0.25010841, 3.81, 0.249647, 2.198e-4, 3.71),
-    (3.5, 1, 0.54410504, 3.32, 0.545304, 3.15e-4, 3.29),
-    (4.0, 1, 1.0042618, 4.23, 1.00791, 2.96e-4, 4.27),
-    (4.5, 1, 1.5005433, 5.20, 1.50424, 2.69e-4, 5.25),
-    (1.5, 3, 0.035593299, 10.90, 0.0350413, 5.4e-5, 6.33),
-    (2.0, 3, 0.10773039, 6.41, 0.106674, 1.24e-4, 4.70),
-    (2.5, 3, 0.24341068, 4.57, 0.242411, 2.12e-4, 4.23),
-    (3.0, 3, 0.4562908, 3.68, 0.455343, 3.21e-4, 3.71),
-    (3.5, 3, 0.75047218, 3.24, 0.749882, 4.61e-4, 2.91),
-    (4.0, 3, 1.119659, 3.07, 1.12111, 5.95e-4, 2.41),
-    (4.5, 3, 1.548644, 3.11, 1.55076, 6.87e-4, 2.19),
-]
-print("  K     T     exact  printed off by  library        ratio: exact library printed")
-for K, T, truth, gain, printed, error, printed_gain in TABLE_2:
-    result = checked(basket, Put(K, T), truth, rtol=0.002)
-    print(
-        f"{K:4}{T:5}{truth:10.5f}{printed:9.5f}{(printed - truth) / error:z7.1f}  {result!s:<21}"
-        f"{gain:6.1f}{result.diagnostics['variance_ratio']:8.1f}{printed_gain:8.1f}"
-    )
-
-# %% [markdown]
-# The first five rows are captioned $K = 1$ in the thesis, but belong to $K = 3$. More seriously,
-# the printed prices are off by up to 14 standard errors: that is bias, not noise. One slip would
-# explain it. With $\Sigma = LL'$, correlated noise is $LZ$; using $L'Z$ gives the covariance $L'L$
-# instead, and a single asset cannot reveal the difference. Let us make that slip on purpose.
-
-# %%
-root = np.linalg.cholesky(COV)
-for K, _, truth, _, printed, printed_error, _ in (TABLE_2[5], TABLE_2[11]):
-    theta = rk.levy.tilt(basket, Put(K, 1))
-    room = 1 - (B * theta.sum() + theta @ COV @ theta / 2) / LAMBDA
-    clock = rng.gamma(LAMBDA, 1 / (LAMBDA * room), (10 * PATHS, 1))
-    noise = rng.standard_normal((10 * PATHS, 3)) @ root  # The right factor is root.T.
-    x = MU + (B + COV @ theta) * clock + np.sqrt(clock) * noise
-    weight = np.exp(basket.cumulant(theta) - x @ theta)
-    value, error = summary(np.maximum(K - np.exp(x).sum(axis=1), 0) * weight)
-    print(f"K = {K}: exact {truth:.5f}, printed {printed:.5f}, slip {value:.5f} ± {error:.5f}")
-    assert abs(value - printed) < 4 * np.hypot(error, printed_error) < abs(value - truth)
-
-# %% [markdown]
-# The slip lands on the printed prices. That is evidence, not proof, of what happened. It does not
-# explain the printed ratios of the last seven rows, which fall away on both sides of $K = 3$, as
-# they would if one tilt had been kept for all strikes.
-#
-# ## 7. Asian options: the tilt through time
-#
-# An Asian put pays $(K - \frac1m\sum_{j=1}^m S_{t_j})^+$, with dates $t_j = j\Delta$. This is a
-# basket whose "assets" are the $m$ dates, so give each an exponent $\theta_j < 0$. The increment
-# $D_j = X_{t_j} - X_{t_{j-1}}$ is part of every later price, hence
-#
-# $$\sum_j\theta_j X_{t_j} = \sum_j\psi_j D_j, \qquad \psi_j = \theta_j + \dots + \theta_m.$$
-#
-# The increments are independent, so each is simply tilted by its own $\psi_j$. With $s = \psi_1$,
-#
-# $$J = (1 - \psi_1)\log\frac{K}{1 - \psi_1} - \sum_j\theta_j\log(-m\theta_j)
-# + \Delta\sum_j G(\psi_j).$$
-#
-# Let $x_j = \Delta\sum_{k \le j}G'(\psi_k)$, the mean path under the tilt. Setting
-# $\partial J/\partial\theta_j = 0$ gives $-\theta_j = (1 - \psi_1)\,e^{x_j}/(mK)$, that is
-#
-# $$x_j = x_{j-1} + \Delta\,G'(\psi_j),
-# \qquad \psi_{j+1} = \psi_j + \frac{1 - \psi_1}{mK}\,e^{x_j}.$$
-#
-# Given $\psi_1$ this runs forward by itself, and it must end at $\psi_{m+1} = 0$, since no exponent
-# is left. So $m$ unknowns reduce to a search for one number, which is called *shooting*.
-
-
-# %%
-def shoot(first, K):
-    psi, x = [first], 0.0
-    while len(psi) <= STEPS and psi[-1] < 0:  # A tilt that turns positive has overshot.
-        x += (MU + (B + psi[-1] * SIGMA2) / u(psi[-1])) / STEPS
-        psi.append(psi[-1] + (1 - first) * np.exp(x) / (STEPS * K))
-    return psi
-
-
-def asian_tilts(K):
-    def overshoot(first):
-        psi = shoot(first, K)
-        return psi[-1] + (STEPS + 1 - len(psi))
-
-    return np.array(shoot(optimize.brentq(overshoot, EDGES[0] + 1e-9, -1e-9), K)[:STEPS])
-
-
-ax = plt.subplots()[1]
-for K in (0.5, 1.1, 1.5):
-    option = AsianPut(K, 1, STEPS)
-    assert np.allclose(asian_tilts(K), rk.levy.tilt(model, option), atol=1e-5)
-    rk.plot.tilt_path(model, option, ax=ax)
-ax.axhline(EDGES[0], color=rk.plot.colour("threshold"), linestyle=":", label="edge of the domain")
+for theta in (-2.4, -3.4, -3.65):
+    terms = (STRIKE - np.exp(xs)) * np.exp(T * G(theta) - theta * xs) / TRUTH
+    (line,) = ax.plot(xs, terms, label=f"θ = {theta}")
+    ax.plot(xs[terms.argmax()], terms.max(), "o", color=line.get_color())
+ax.set(xlabel="log price $X_T$", ylabel="term / truth")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# The tilt is strongest at the start and fades to nothing: an early fall lowers the whole average,
-# and a late one hardly matters. (The library reaches the same tilts by Newton's method, which also
-# serves for an Asian on a basket.) The thesis states its equation in time *to maturity*. Reading it
-# as calendar time throws the gain away, and even a constant tilt loses half of it.
+# **Figure 3.** The term $Y$ as a function of the draw. It is zero at the strike, where the put pays
+# nothing. It fades on the left, where the weight is small. So it has a largest value (dots), which
+# is lowest for the middle tilt.
+#
+# Call that largest value $e^{J(\theta)}$. Since $0 \le Y \le e^J$, the mean of $Y^2$ is at most
+# $e^J$ times the mean of $Y$, which is $p$. So
+#
+# $$\text{CV}^2 \le \frac{e^{J(\theta)}}{p} - 1. \tag{8}$$
+#
+# We do not know $p$, but we do not need it. Making $J$ as small as possible makes the bound as
+# small as possible. Genin calls this the **dual problem**.
+#
+# To find $J$, set the derivative of $\log Y = \log(K - e^x) - \theta x + TG(\theta)$ in $x$ to
+# zero. That gives $e^x = -\theta K/(1 - \theta)$ for $\theta < 0$. Substituting it back,
+#
+# $$J(\theta) = (1 - \theta)\log\frac{K}{1 - \theta} - \theta\log(-\theta) + T\,G(\theta). \tag{9}$$
+#
+# $J$ is convex, so a numerical search cannot stop at a false minimum.
+#
+# **Algorithm 2: the dual tilt.**
+#
+# 1. Minimise equation (9) between the edge of the domain and zero.
+# 2. Run Algorithm 1 with the minimiser $\theta^*$.
 
 
 # %%
-def asian_terms(K, psi, size=40_000):
-    x, log_w = increments(psi, 1 / STEPS, (size, STEPS))
-    return np.maximum(K - np.exp(x.cumsum(axis=1)).mean(axis=1), 0) * np.exp(log_w.sum(axis=1))
+def J(theta, K):
+    return (1 - theta) * np.log(K / (1 - theta)) - theta * np.log(-theta) + T * G(theta)
 
 
-psi = asian_tilts(0.5)
-for name, tilts in [
-    ("fading", psi),
-    ("constant", np.full(STEPS, best_tilt(0.5))),
-    ("reversed", psi[::-1]),
-]:
-    value, error = summary(asian_terms(0.5, tilts))
-    print(f"{name:<9} ({value * 1e4:.2f} ± {error * 1e4:.2f})e-04, exact 3.70e-04")
+def best_tilt(K):
+    return optimize.fminbound(J, EDGE, 0, (K,))  # step 1, equation (9)
+
+
+for K in (0.5, STRIKE, 1e-6):
+    theta, truth = best_tilt(K), exact(K)
+    terms = tilted_terms(K, theta)  # step 2
+    value, error = summary(terms)
+    found = rk.levy.price(model, Put(K, T), rtol=0.01, rng=rng)
+    bound = np.sqrt(np.exp(J(theta, K)) / truth - 1)  # equation (8)
+    print(f"K = {K}: tilt {theta:.2f}, CV {terms.std() / value:.1f}, its bound {bound:.1f}")
+    print(f"  exact {truth:.3e}, by hand {value:.2e} ± {error:.0e}, rarekit {found}")
+    assert abs(value - truth) < 4 * error and abs(found.value - truth) < 4 * found.stderr
+    assert abs(found.diagnostics["tilt"][0] - theta) < 1e-3
 
 # %% [markdown]
-# **Table 3.3** prices these puts. The exact values come from a Fourier recursion over the dates,
-# for an average of the right ends of the steps, $t_1, \dots, t_m$, and of their left ends.
+# Both versions match the exact price. That price falls by 26 orders of magnitude, while the CV
+# stays in single figures.
+#
+# This is no accident. The theory of **large deviations** shows that $J(\theta^*)/\log p$ tends to 1
+# as the event gets rarer. So the ratio in equation (8) grows more slowly than any power of $1/p$. A
+# tilt with this property is called **asymptotically optimal**.
+#
+# ## 5. How good is the dual tilt?
+#
+# We minimised a bound, and not the variance. For one asset we can compute the variance too, and see
+# what we lost.
+#
+# As in lesson 01, the mean of $Y^2$ under the tilt is the plain mean of $((K - S_T)^+)^2\,w$. The
+# weight is a constant times $S_T^{-\theta}$. So expanding the square leaves three terms of the kind
+# in equation (6).
+
 
 # %%
-TABLE_3 = [  # K, exact right and left prices, exact ratio, and as printed: price, error, ratio.
-    (0.5, 0.0003704235, 0.0003382994, 39.4, 0.0003717, 1.13e-6, 38.9),
-    (0.7, 0.003683382, 0.003496721, 11.1, 0.003683, 7.69e-6, 11.1),
-    (0.9, 0.02263169, 0.02202877, 4.70, 0.02262, 3.12e-5, 4.54),
-    (1.1, 0.109241, 0.1087873, 3.25, 0.10934, 6.98e-5, 3.12),
-    (1.3, 0.3004309, 0.3004007, 4.37, 0.30045, 5.97e-5, 5.02),
-    (1.5, 0.500043, 0.5000395, 4.87, 0.500102, 5.14e-5, 6.90),
-]
-print("  K     exact   printed  off by: right   left  library        ratio: exact library printed")
-for K, right, left, gain, printed, error, printed_gain in TABLE_3:
-    result = checked(model, AsianPut(K, 1, STEPS), right, rtol=0.005)
-    print(
-        f"{K:4}{right:10.6f}{printed:10.6f}{(printed - right) / error:z14.1f}"
-        f"{(printed - left) / error:z7.1f}  {result!s:<21}"
-        f"{gain:6.1f}{result.diagnostics['variance_ratio']:8.1f}{printed_gain:8.1f}"
-    )
+def variance(theta, K):
+    m0, m1, m2 = (moment(power - theta, K) for power in range(3))
+    return np.exp(T * G(theta)) * (K * K * m0 - 2 * K * m1 + m2) - exact(K) ** 2
+
+
+tilts = np.linspace(EDGE + 0.005, 0, 70)
+ax = plt.subplots()[1]
+for K in (0.2, 0.5, 1.0, 1.5):
+    curve, theta = np.array([variance(tilt, K) for tilt in tilts]), best_tilt(K)
+    (line,) = ax.semilogy(tilts, curve / curve[-1], label=f"K = {K}")
+    ax.plot(theta, variance(theta, K) / curve[-1], "o", color=line.get_color())
+    assert variance(theta, K) < 1.1 * curve.min()
+ax.axhline(1, color=colour("crude"), label="plain")
+ax.set(xlabel=r"tilt $\theta$", ylabel="variance / plain variance")
+ax.legend(ncols=3, loc="upper right")
+plt.show()
 
 # %% [markdown]
-# The printed prices are those of right ends, although the thesis's estimator is written with left
-# ends (and with $1/w$ in place of $w$). Its last two ratios are higher than the dual tilt gives. In
-# the money nothing is rare, so the asymptotic argument has no force, and a weaker tilt does better.
+# **Figure 4.** The exact variance of each tilt, for four strikes. The dual tilts (dots) are almost
+# at the bottoms of their curves. A tilt that is much too strong is worse than none.
 #
-# ## 8. Calls, and a Fourier price that fails
+# The library reports the **variance ratio**, the plain variance over the tilted one. It is the
+# number of plain paths that one tilted path is worth.
 #
-# For a call $H(x) = \log(e^x - K)$, and $H(x) - \theta x$ has a maximum when $\theta > 1$. The same
-# steps give $J(\theta) = (1 - \theta)\log\frac{K}{\theta - 1} - \theta\log\theta + TG(\theta)$. The
-# weighted payoff is bounded, even in models where the plain payoff has no variance at all.
-#
-# Why simulate a European option? With $k = \log K$, direct integration shows that the call's payoff
-# has the transform $\int e^{-zx}(e^x - K)^+dx = e^{(1-z)k}/(z(z-1))$ for $\operatorname{Re} z > 1$.
-# Invert it along $z = c + iy$ and take expectations, which turns $e^{zX_T}$ into $e^{TG(z)}$:
-#
-# $$p = \frac1\pi\int_0^\infty \operatorname{Re}\,\frac{e^{(1-z)k + TG(z)}}{z(z-1)}\,dy.$$
-#
-# This is the formula of Carr and Madan (1999). It is fast and, near the money, very accurate. We
-# try it with a common choice, $c = 2.5$ and 4,096 points a quarter apart, on an equity-like model.
+# Can its error bar be believed? We repeat a put that plain simulation can still reach, and give
+# both methods the same number of paths.
 
 # %%
-equity = rk.levy.VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
+truth = exact(0.15)
+runs = [rk.levy.price(model, Put(0.15, T), rtol=0.05, rng=rng) for _ in range(REPEATS)]
+results = {
+    "crude": np.array([summary(tilted_terms(0.15, 0.0, run.evaluations)) for run in runs]),
+    "esscher": np.array([(run.value, run.stderr) for run in runs]),
+}
+ax = plt.subplots()[1]
+for (method, result), name in zip(results.items(), ("plain", "tilted")):
+    values, errors = result.T / truth
+    covered = np.mean(np.abs(values - 1) <= 1.96 * errors)
+    label = f"{name}: coverage {covered:.0%}"
+    ax.hist(np.minimum(values, 2.99), np.linspace(0, 3, 61), color=colour(method), label=label)
+ax.axvline(1, color=colour("exact"), ls="--", label="truth")
+ax.set(xlabel="estimate / truth", ylabel="runs")
+ax.legend()
+plt.show()
+assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
+
+# %% [markdown]
+# **Figure 5.** Repeated prices of the put at $K = 0.15$. Both methods are unbiased. The plain
+# estimates are widely spread and skewed, so their 95% intervals miss too often.
+#
+# ## 6. Why not a Fourier formula?
+#
+# A European option on one asset is usually priced without simulation. Carr and Madan (1999) write a
+# call's payoff as an integral of exponentials $e^{zX_T}$, with complex $z = a + iy$. Equation (2)
+# gives the mean of each, which leaves
+#
+# $$p = \frac1\pi\int_0^\infty \operatorname{Re}\,\frac{K^{1-z}\,e^{T G(z)}}{z(z-1)}\,dy. \tag{10}$$
+#
+# Any $a > 1$ in the domain will do. We try a common choice, $a = 2.5$ with 4,096 points a quarter
+# apart, on a model with thinner tails than ours.
+#
+# The tilt prices calls too. Their $\theta$ is above 1, and section 4 goes through with the payoff
+# $e^x - K$.
+
+# %%
+equity = rk.levy.VarianceGamma(clock_rate=5, skew=-0.14, cov=0.12**2)
 
 
-def fourier_call(K, c=2.5, spacing=0.25, points=4096):
-    z = c + 1j * spacing * np.arange(points)
-    cumulant = z * equity.drift[0] - 5 * np.log(1 - (-0.14 * z + 0.0072 * z * z) / 5)
-    heights = (np.exp((1 - z) * np.log(K) + cumulant) / (z * (z - 1))).real
+def fourier_call(K, a=2.5, spacing=0.25, points=4096):
+    z = a + 1j * spacing * np.arange(points)
+    cumulant = z * equity.drift[0] - 5 * np.log(1 - (-0.14 * z + 0.12**2 * z * z / 2) / 5)
+    heights = (K ** (1 - z) * np.exp(cumulant) / (z * (z - 1))).real  # equation (10)
     return spacing / np.pi * (heights.sum() - heights[0] / 2)
 
 
@@ -484,155 +412,118 @@ assert abs(fourier[2] - calls[2].value) < 4 * calls[2].stderr
 assert abs(fourier[-1]) > 1e6 * calls[-1].value
 
 ax = plt.subplots()[1]
-ax.semilogy(
-    strikes, np.abs(fourier), "x-", color=rk.plot.colour("fourier"), label="Fourier, absolute value"
-)
-ax.semilogy(
-    strikes,
-    [call.value for call in calls],
-    "o",
-    color=rk.plot.colour("esscher"),
-    label="Esscher tilt",
-)
-ax.set(xlabel="Strike over spot", ylabel="Price of a one-year call")
-ax.legend()
-plt.show()
-print("At three times a spot of 100:", rk.levy.price(equity, Call(300, 1), spot=100, rng=rng))
-
-# %% [markdown]
-# The two agree until the price nears $10^{-16}$. There the Fourier sum hits a floor, and gives no
-# sign of it: it adds terms of order 1 that must cancel, so the errors of its grid and of rounding
-# are *absolute*. The tilt adds only positive terms, and its error is *relative*. Exercise 1 repairs
-# the Fourier price, with the very same $\theta^*$.
-#
-# ## 9. Do the error bars hold?
-#
-# We repeat the put at $K = 0.15$, giving plain sampling as many paths as the library used, pilots
-# included, and count how often each 95% interval contains the exact price.
-
-# %%
-truth = exact(0.15)
-runs = [rk.levy.price(model, Put(0.15, 1), rtol=0.05, rng=rng, workers=1) for _ in range(REPEATS)]
-plain = np.array([summary(tilted_put(0.15, 0.0, run.evaluations)) for run in runs])
-covered = np.mean([run.ci()[0] <= truth <= run.ci()[1] for run in runs])
-plain_covered = np.mean(np.abs(plain[:, 0] - truth) <= 1.96 * plain[:, 1])
-print(f"coverage: tilted {covered:.0%}, plain {plain_covered:.0%}")
-assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
-
-ax, bins = plt.subplots()[1], np.linspace(0, 3, 61)
-ax.hist(plain[:, 0] / truth, bins, color=rk.plot.colour("crude"), label="plain")
-ax.hist(
-    [run.value / truth for run in runs], bins, color=rk.plot.colour("esscher"), label="Esscher tilt"
-)
-ax.axvline(1, color=rk.plot.colour("exact"), linewidth=1, label="exact")
-ax.set(xlabel="Estimate over exact price", ylabel="Runs")
+ax.semilogy(strikes, np.abs(fourier), "x-", color=colour("fourier"), label="Fourier, in size")
+ax.plot(strikes, [call.value for call in calls], "o", color=colour("esscher"), label="tilted")
+ax.set(xlabel="strike", ylabel="price of a one-year call")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# Both are unbiased. The plain estimates are widely spread and skewed, so their intervals miss too
-# often.
+# **Figure 6.** The two methods agree until the price nears $10^{-16}$. There the Fourier sum
+# reaches a floor, and gives no sign of it.
 #
-# ## 10. Breaking it
+# The sum adds terms of ordinary size, which must cancel to leave a tiny price. So the errors of its
+# grid and of rounding do not shrink with the price. The tilt adds only positive terms, and its
+# error is always a share of the price.
 #
-# **A basket call.** The swap of max and min needed a concave $H$. For a call on a sum it is not:
-# the call can pay because *either* asset soars. Take two independent Black-Scholes assets with 30%
-# volatility and $K = 12$, and tilt towards the first one alone.
+# ## 7. Breaking it: one day to maturity
+#
+# The tilt changes the clock's rate, but not its shape $\lambda T$. It makes jumps larger, yet
+# hardly more frequent. Over a short period, most paths still have no jump to enlarge.
 
 # %%
-vol, K = 0.3, 12.0
-shift = (np.log(K - 1) + vol**2 / 2) / vol  # Centres the first asset on K - 1.
-z = rng.standard_normal((PATHS, 2)) + np.array([shift, 0.0])
-payoff = np.maximum(np.exp(vol * z - vol**2 / 2).sum(axis=1) - K, 0)
-value, error = summary(payoff * np.exp(shift**2 / 2 - shift * z[:, 0]))
-mixed = rk.levy.price(rk.levy.Brownian([vol, vol]), Call(K, 1), rtol=0.01, rng=rng)
-print(f"one tilt {value:.2e} ± {error:.0e}\nlibrary  {mixed}")
-assert 0.35 < value / mixed.value < 0.65
+for name, maturity in (("a year", 1), ("a month", 1 / 12), ("a day", 1 / 365)):
+    found = rk.levy.price(model, Put(0.5, maturity), rng=rng)
+    print(f"{name:8} {found!s:22} CV {found.diagnostics['cv']:.1f}")
+    assert abs(found.value - exact(0.5, maturity)) < 4 * found.stderr
 
 # %% [markdown]
-# One tilt finds half of the price, with a small error bar. The other half hides in paths that it
-# never draws, and **no diagnostic can notice**. The library therefore draws from a mixture of tilts
-# $\theta_k$ with shares $a_k$, at least one for each asset, and weights every path by the whole
-# mixture: $1/w = \sum_k a_k\,e^{\theta_k \cdot X_T - TG(\theta_k)}$.
+# The CV grows roughly like $1/\sqrt{\lambda T}$. This failure is visible: the answers are still
+# right, and only their cost rises. If the budget of paths runs out first, the library warns. The
+# next lesson has a failure that is not visible.
 #
-# **Deep in the money.** Here the payoff is nearly constant, and the weights can add more noise than
-# they remove. The variance ratio notices. The default method tests its tilt in a pilot and weakens
-# it; for European options it also switches to the opposite option, by put-call parity.
-
-# %%
-crashes = rk.levy.VarianceGamma(clock_rate=0.3, skew=-1, cov=0.04)
-for method in ("esscher", "auto"):
-    result = rk.levy.price(crashes, AsianPut(10, 0.1, 12), method=method, rng=rng)
-    print(f"{method:<8} {result}, variance ratio {result.diagnostics['variance_ratio']:.1f}")
-
-# %% [markdown]
-# **One day to maturity.** The tilt changes the clock's rate but not its shape $\lambda T$. It makes
-# jumps larger, yet hardly more frequent, and most paths still do nothing. The CV grows like
-# $1/\sqrt{\lambda T}$. The default budget copes, but a small one ends in a warning.
-
-# %%
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always")
-    rk.levy.price(model, Put(0.5, 1 / 365), max_evaluations=100_000, rng=rng)
-print(caught[-1].message)
-day = rk.levy.price(model, Put(0.5, 1 / 365), rng=rng)
-print(f"With the default budget: {day}, CV {day.diagnostics['cv']:.0f}")
-
-# %% [markdown]
-# ## 11. When to use it
+# ## 8. When to use it
 #
-# Use the tilt for baskets, for averages, and for prices far in the tail, in any model with a
-# cumulant function and a tilted sampler (`rk.levy.Model`). For a European option on one asset near
-# the money, a Fourier formula is quicker. We have not proved the large-deviation limit, nor treated
-# barriers, early exercise or stochastic volatility. And a price of $10^{-13}$ is a statement about
-# the model's tail, which no market data can confirm.
+# Use `rk.levy.price` for prices far in the tail, in any model whose cumulant function you know and
+# whose tilted law you can draw. For a European option on one asset near the money, a Fourier
+# formula is quicker.
+#
+# We did not prove the large-deviation limit. And a price of $10^{-29}$ is a statement about the
+# model's tail, which no market data can confirm.
 #
 # ## Exercises
 #
-# **1.** The Fourier integrand is largest in size at $y = 0$. Choose $c$ to make that value as small
-# as possible, so that little is left to cancel. Compare $c$ with the call's tilt at $K = 12$, and
-# check the price.
+# **1.** Repair the Fourier price at $K = 12$. The integrand of equation (10) is largest in size at
+# $y = 0$. Choose $a$ to make that value as small as possible, and compare it with the call's tilt.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 1**
+#
+# With $T = 1$, the log of the integrand at $y = 0$ is
+#
+# $$(1 - a)\log K + G(a) - \log\big(a(a - 1)\big).$$
+#
+# For a call, the steps of section 4 give
+#
+# $$J(\theta) = (1 - \theta)\log K + G(\theta) + (\theta - 1)\log(\theta - 1) - \theta\log\theta.$$
+#
+# The two differ only in their last terms, which vary slowly. So the best $a$ is close to the dual
+# tilt. With it, the terms of the sum are not much larger than the price, and little has to cancel.
+# The integrand is now narrow, so we also use a finer grid.
 
 # %% tags=["solution"]
-# Solution to exercise 1
-# The log of the integrand at y = 0 is J(c) apart from a slowly varying term, so c is near the tilt.
-far = calls[-1]
-c = optimize.minimize_scalar(
-    lambda c: (1 - c) * np.log(12) + equity.cumulant(c) - np.log(c * (c - 1)), bounds=(1.01, 37.7)
-).x
-repaired = fourier_call(12, c, spacing=0.05)
-print(f"c = {c:.1f}, tilt = {far.diagnostics['tilt'][0]:.1f}, Fourier {repaired:.2e}, tilted {far}")
+a = optimize.fminbound(
+    lambda a: (1 - a) * np.log(12) + equity.cumulant(a) - np.log(a * (a - 1)), 1.01, 37.7
+)
+far, repaired = calls[-1], fourier_call(12, a, spacing=0.05)
+print(f"a = {a:.1f}, tilt {far.diagnostics['tilt'][0]:.1f}; Fourier {repaired:.2e}, tilted {far}")
 assert abs(repaired - far.value) < 4 * far.stderr
 
 # %% [markdown]
-# **2.** Let $X_t = \sum_{i \le N_t} E_i$ jump *down* at rate 2, each $-E_i$ being exponential with
-# rate 5. Find $G$ and the tilted law, build an `rk.levy.Model`, and price the one-year put at
-# $K = 0.01$. Check it by conditioning on the number of jumps.
+# **2.** A log price has no Brownian part, and falls twice a year on average, at the times of a
+# Poisson process. Each fall is exponential with rate 5. Find $G$ and the tilted law. Then price the
+# one-year put at $K = 0.01$ with `rk.levy.Model(cumulant, increments)`, which adds the drift for
+# you.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 2**
+#
+# One fall $F$ has $\mathbb{E}\,e^{-\theta F} = 5/(5 + \theta)$, for $\theta > -5$. A Poisson number
+# $N$ of mean 2 has $\mathbb{E}\,c^N = e^{2(c - 1)}$. So, before the drift,
+#
+# $$G(\theta) = 2\left(\frac{5}{5 + \theta} - 1\right) = \frac{-2\theta}{5 + \theta}.$$
+#
+# Tilting multiplies the density of a fall by $e^{-\theta F}$, which makes its rate $5 + \theta$. It
+# multiplies the chance of $n$ falls by $(5/(5 + \theta))^n$, which leaves a Poisson law with mean
+# $10/(5 + \theta)$. Unlike our clock, this model gets more jumps as well as larger ones.
+#
+# For a check, note that the total $F$ of $n$ falls is gamma with shape $n$ and rate 5. The put pays
+# when $F > f = \mu - \log K$. With $Q_n$ for the upper tail of the gamma law of shape $n$ and rate
+# 1, its mean payoff is $K\,Q_n(5f) - e^\mu\,(5/6)^n\,Q_n(6f)$.
+
 
 # %% tags=["solution"]
-# Solution to exercise 2
-# E exp(theta E) = 5 / (5 + theta), so G = 2 (5 / (5 + theta) - 1) for theta > -5. Tilting
-# multiplies the jump rate by that same factor, and makes the exponential's rate 5 + theta.
-falls = rk.levy.Model(
-    lambda theta: -2 * theta / (5 + theta) if theta > -5 else np.inf,
-    lambda theta, t, size, rng: (
-        -rng.gamma(rng.poisson(10 * t / (5 + theta), size), 1 / (5 + theta))
-    ),
-)
-result = rk.levy.price(falls, Put(0.01, 1), rtol=0.01, rng=rng)
+def increments(theta, t, size, rng):
+    return -rng.gamma(rng.poisson(10 * t / (5 + theta), size), 1 / (5 + theta))
 
-# Given n jumps the fall is gamma(n) with rate 5, and it must exceed the drift less log K.
-n, needed = np.arange(1, 80), falls.drift[0] - np.log(0.01)
-given = 0.01 * stats.gamma.sf(5 * needed, n)
-given -= np.exp(falls.drift[0]) * (5 / 6) ** n * stats.gamma.sf(6 * needed, n)
+
+falls = rk.levy.Model(lambda theta: -2 * theta / (5 + theta) if theta > -5 else np.inf, increments)
+found = rk.levy.price(falls, Put(0.01, 1), rtol=0.01, rng=rng)
+
+n, mu = np.arange(1, 80), falls.drift[0]
+f = mu - np.log(0.01)
+given = 0.01 * stats.gamma.sf(5 * f, n) - np.exp(mu) * (5 / 6) ** n * stats.gamma.sf(6 * f, n)
 truth = stats.poisson(2).pmf(n) @ given
-print(f"{result}, exact {truth:.3e}")
-assert abs(result.value - truth) < 4 * result.stderr
+print(f"rarekit {found}, exact {truth:.3e}")
+assert abs(found.value - truth) < 4 * found.stderr
 
 # %% [markdown]
 # ## References
 #
-# - A. Genin (2018), *Asymptotic approaches in financial risk management*, thesis, Université
-#   Sorbonne Paris Cité, chapter 3.
-# - P. Carr and D. Madan (1999), Option valuation using the fast Fourier transform, *Journal of
+# - Genin (2018), *Asymptotic approaches in financial risk management*, Université Sorbonne Paris
+#   Cité, chapter 3. [The replication](replications/genin2018.ipynb) has its tables, figures and
+#   misprints.
+# - Carr and Madan (1999), Option valuation using the fast Fourier transform, *Journal of
 #   Computational Finance* 2(4).
+#
+# **Next:** [17 Baskets and Asian options](17_baskets_and_asians.ipynb)

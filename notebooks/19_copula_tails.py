@@ -7,16 +7,45 @@
 # ---
 
 # %% [markdown]
-# # When everything goes wrong at once: tails under a Gaussian copula
+# # When everything goes wrong at once
 #
-# How likely is it that two lines of insurance both have a huge loss, that a book of calls becomes
-# nearly worthless, or that five wind farms are becalmed together? Following Genin (2018, chapter
-# 5), we reduce all three to one piece of geometry: the point of a corner that is nearest to the
-# origin. It shows that often only *some* of the risks matter, gives formulas good to a few per cent
-# for two or three risks, and tells a sampler where to look.
+# An insurer has two lines of business. How likely is it that one loses over 300 million and the
+# other over 150 million in the same year? In the model below the chance is $8.6 \times 10^{-9}$,
+# which is thousands of times what independence would give.
 #
-# You need the multivariate normal law and Lagrange multipliers. The notebook runs in under a
-# minute once the library's kernels have been compiled.
+# Following Genin (2018), we reduce this question to one piece of geometry: the likeliest point of a
+# corner. That point shows which risks matter, gives a formula, and tells a sampler where to look.
+# It also gives the chance that five wind farms are becalmed together.
+#
+# **You will learn**
+#
+# - how a Gaussian copula turns a joint tail into a corner for normal variables;
+# - why often only some of the risks matter;
+# - how to approximate the probability of a corner, and how to sample it almost without noise;
+# - how the chance of a small sum follows from the same corner.
+#
+# **You need** [lesson 01](01_importance_sampling.ipynb), normal vectors and Lagrange multipliers.
+# The notebook runs in under a minute.
+#
+# **Contents**
+#
+# - [1\. The model, and plain simulation](#1.-The-model,-and-plain-simulation)
+# - [2\. Which risks matter?](#2.-Which-risks-matter?)
+# - [3\. From the point to a formula](#3.-From-the-point-to-a-formula)
+# - [4\. A sampler that never misses](#4.-A-sampler-that-never-misses)
+# - [5\. Small sums: the wind farms](#5.-Small-sums:-the-wind-farms)
+# - [6\. Breaking it](#6.-Breaking-it)
+# - [7\. When to use it](#7.-When-to-use-it)
+# - [Exercises](#Exercises)
+# - [References](#References)
+
+# %% tags=["parameters"]
+SEED = 11  # of every random number below
+FIRST = 300.0  # the disastrous loss of the first line, in millions. Try 1000.0.
+SECOND = 150.0  # and of the second
+RHO = 0.5  # the correlation of the copula
+SAMPLES = 16_384  # draws in a run
+REPEATS = 200  # runs in the test of the error bar
 
 # %%
 import warnings
@@ -26,11 +55,11 @@ import numpy as np
 from scipy import integrate, optimize, special, stats
 
 import rarekit as rk
-from rarekit.tails import CallValue, GaussianCopula
+from rarekit.plot import colour
+from rarekit.tails import GaussianCopula
 
 rk.plot.use_style()
-rng = np.random.default_rng(11)
-DRAWS, REPEATS = 16_384, 300
+rng = np.random.default_rng(SEED)
 
 
 def summary(terms):
@@ -39,305 +68,379 @@ def summary(terms):
 
 
 # %% [markdown]
-# ## 1. The model, and plain Monte Carlo
+# ## 1. The model, and plain simulation
 #
-# A *Gaussian copula* joins any laws $F_i$ through standard normals $Z$ with correlation matrix
-# $\Sigma$, by setting $X_i = F_i^{-1}(\Phi(Z_i))$. Each $X_i$ then has the law $F_i$ and increases
-# with $Z_i$, so a joint tail of the $X_i$ is a corner for the normals:
+# Each line's loss $X_i$ has a **Pareto** law, $\mathbb{P}(X_i > t) = t^{-\alpha_i}$ for $t \ge 1$.
+# The **tail indices** are $\alpha = (2, 3)$, and a smaller index means a heavier tail.
 #
-# $$p = \mathbb{P}(X_i > t_i \text{ for all } i) = \mathbb{P}(A), \qquad
-# A = \{Z \ge f\}, \quad f_i = \Phi^{-1}(F_i(t_i)).$$
-#
-# Take two Pareto losses, with $\mathbb{P}(X_i > t) = t^{-\alpha_i}$, $\alpha = (2, 3)$ and
-# correlation $\rho = 0.5$. Given $Z_1 = z$, $Z_2$ is normal with mean $\rho z$ and variance
-# $1 - \rho^2$, so the truth is a single integral.
+# To make the losses depend on each other, we draw correlated standard normals $Z$, and stretch each
+# axis until it has the right law.
 
 # %%
-RHO, thresholds = 0.5, np.array([300.0, 150.0])
-Sigma, spread = np.array([[1, RHO], [RHO, 1]]), np.sqrt(1 - RHO**2)
-joint = GaussianCopula([stats.pareto(2), stats.pareto(3)], RHO)
-f = stats.norm.isf(thresholds ** -np.array([2.0, 3.0]))
+ALPHA, LEVELS = np.array([2.0, 3.0]), np.array([FIRST, SECOND])
+COV, SPREAD = np.array([[1, RHO], [RHO, 1]]), np.sqrt(1 - RHO**2)
+f = stats.norm.isf(LEVELS**-ALPHA)  # equation (2)
 
-p = integrate.quad(
-    lambda z: stats.norm.pdf(z) * special.ndtr((RHO * z - f[1]) / spread), f[0], 12, epsabs=0
-)[0]
-normals = rng.standard_normal((1_000_000, 2)) @ np.linalg.cholesky(Sigma).T
-print(f"f = ({f[0]:.2f}, {f[1]:.2f}), p = {p:.3e}; if independent, {stats.norm.sf(f).prod():.1e}")
-print(f"{(normals >= f).all(axis=1).sum()} hits in a million plain draws")
-
-# %% [markdown]
-# Correlation multiplies the probability by thousands, and plain simulation still cannot see it.
-#
-# ## 2. Which risks matter?
-#
-# The density is proportional to $\exp(-z^\top \Sigma^{-1} z / 2)$, and far out it falls so fast
-# that almost all of $p$ lies next to the likeliest point of $A$:
-#
-# $$z^* = \arg\min\; z^\top \Sigma^{-1} z \quad \text{over } z \ge f.$$
-#
-# Lagrange's conditions say that $\Sigma^{-1} z^* = g$, where $g_i \ge 0$, and $g_i = 0$ unless the
-# bound on $z_i$ is met exactly. The risks with $g_i > 0$ are the *active set* $I$. On it
-# $z^*_I = \Sigma_{II}\, g_I = f_I$, so
-#
-# $$g_I = b\,f_I, \qquad b = (\Sigma_{II})^{-1}.$$
-#
-# Any other coordinate is $z^*_j = \Sigma_{jI}\, b\, f_I$, which is just its mean given
-# $Z_I = f_I$. So an inactive risk is one that the active ones *drag* past its threshold for free.
-# Finding $I$ is a convex quadratic programme; nobody needs to try the $2^d$ subsets of $d$ risks.
-
-# %%
-fig, panels = plt.subplots(1, 2, figsize=(8, 3.9), sharey=True)
-grid = np.stack(np.meshgrid(*[np.linspace(-1, 7, 200)] * 2), axis=-1)
-for ax, rho, corner in zip(panels, (0.5, 0.8), (f, np.array([2.5, 5.0]))):
-    cov = np.array([[1, rho], [rho, 1]])
-    active = list(GaussianCopula([stats.norm()] * 2, cov).active_set(corner))
-    point = cov[:, active] @ np.linalg.solve(cov[np.ix_(active, active)], corner[active])
-    distance = np.sqrt(np.einsum("...i,ij,...j", grid, np.linalg.inv(cov), grid))
-    radii = np.sqrt(point @ np.linalg.solve(cov, point)) * np.array([0.25, 0.5, 0.75, 1])
-    ax.contour(
-        *grid.transpose(2, 0, 1), distance, radii, colors=rk.plot.colour("crude"), linewidths=1
-    )
-    ax.fill_between([corner[0], 7], corner[1], 7, color=rk.plot.colour("threshold"), alpha=0.2)
-    ax.plot(*point, "o", color=rk.plot.colour("exact"))
-    ax.annotate("$z^*$", point, xytext=(5, 5), textcoords="offset points")
-    ax.text(6.4, 6.4, "$A$")
-    risks = " and ".join(str(i + 1) for i in active)
-    ax.set(xlabel="$Z_1$", aspect="equal", title=f"correlation {rho}; active: {risks}")
-panels[0].set_ylabel("$Z_2$")
+z = rng.standard_normal((SAMPLES, 2)) @ np.linalg.cholesky(COV).T
+x = special.ndtr(-z) ** (-1 / ALPHA)  # equation (1)
+left, right = plt.subplots(1, 2, figsize=(8.4, 3.9))[1]
+for ax, points, corner, end in ((left, z, f, 7), (right, x, LEVELS, 1e4)):
+    ax.plot(*points.T, ".", ms=2, color=colour("crude"))
+    ax.fill_between([corner[0], end], corner[1], end, color=colour("threshold"), alpha=0.25)
+left.set(xlabel="$Z_1$", ylabel="$Z_2$", xlim=(-4, 7), ylim=(-4, 7))
+right.set(xlabel="loss $X_1$", ylabel="loss $X_2$", xscale="log", yscale="log")
+right.set(xlim=(1, 1e4), ylim=(1, 1e4))
 plt.show()
 
 # %% [markdown]
-# On the left, our example: the density's contour touches the corner, and both risks matter. On the
-# right it touches an edge. Once $Z_2$ reaches 5, $Z_1$ is near 4, and its threshold costs nothing.
-# (The library counts risks from 0.)
+# **Figure 1.** The same draws as normals and as losses. The disaster (shaded) is a corner in both
+# pictures, and no draw comes near it.
+#
+# This construction is the **Gaussian copula**. If $X_i$ is to have the distribution function $F_i$,
+# it sets
+#
+# $$X_i = F_i^{-1}(\Phi(Z_i)). \tag{1}$$
+#
+# Each $X_i$ increases with its $Z_i$. So the event that every $X_i$ exceeds its level $t_i$ is
+#
+# $$A = \{Z_i \ge f_i \text{ for all } i\}, \qquad f_i = \Phi^{-1}(F_i(t_i)). \tag{2}$$
+#
+# The laws $F_i$ now matter only through the **corner** $f$. The rest of the problem is the
+# correlation matrix $\Sigma$ of the normals.
+#
+# With two risks, one integral gives the truth. Given $Z_1 = z$, the second normal has mean $\rho z$
+# and variance $1 - \rho^2$, so
+#
+# $$p = \int_{f_1}^\infty \varphi(z)\,h(z)\,dz,
+# \qquad h(z) = \Phi\left(\frac{\rho z - f_2}{\sqrt{1 - \rho^2}}\right). \tag{3}$$
+
+
+# %%
+def h(z):
+    return special.ndtr((RHO * z - f[1]) / SPREAD)
+
+
+TRUTH = integrate.quad(lambda z: stats.norm.pdf(z) * h(z), f[0], f[0] + 10, epsabs=0)[0]
+print(f"f = {f.round(2)}, p = {TRUTH:.2e}; if independent, {stats.norm.sf(f).prod():.1e}")
+
+# %% [markdown]
+# ## 2. Which risks matter?
+#
+# Far out, the normal density falls so fast that almost all of $p$ lies next to the likeliest point
+# of $A$. To find that point, grow a contour of the density until it touches the event. The slider
+# does this for the corner $f = (2.5, 5)$. We explain the function `likeliest` after the picture.
+
+
+# %%
+def likeliest(cov, corner):
+    """The multipliers g of equation (5): the minimum of g'Σg / 2 - g'f over g >= 0."""
+    root = np.linalg.cholesky(cov)
+    return optimize.nnls(root.T, np.linalg.solve(root, corner))[0]
+
+
+def draw(ax, rho):
+    cov, corner = np.array([[1, rho], [rho, 1]]), np.array([2.5, 5.0])
+    g, angles = likeliest(cov, corner), np.linspace(0, 2 * np.pi, 200)
+    contour = np.linalg.cholesky(cov) @ [np.cos(angles), np.sin(angles)] * np.sqrt(g @ cov @ g)
+    for size in (1 / 3, 2 / 3, 1):
+        ax.plot(*size * contour, lw=1, color=colour("crude"))
+    ax.fill_between([corner[0], 7], corner[1], 7, color=colour("threshold"), alpha=0.25)
+    ax.plot(*cov @ g, "o", color=colour("exact"))
+    ax.set(xlim=(-1, 7), ylim=(-1, 7), xlabel="$Z_1$", ylabel="$Z_2$", aspect="equal")
+    ax.set_title("both risks matter" if g[0] > 1e-9 else "only risk 2 matters")
+
+
+rk.plot.slider(draw, "correlation", np.arange(-6, 20) / 20, stills=(0, 0.3, 0.85))
+
+# %% [markdown]
+# **Figure 2.** The likeliest point of the event (dot). At low correlations it is the corner itself.
+# At high ones it lies on an edge: once $Z_2$ reaches 5, $Z_1$ is usually past 2.5 anyway.
+#
+# The density is proportional to $e^{-z^\top\Sigma^{-1}z/2}$, so the likeliest point is
+#
+# $$z^* = \arg\min\ z^\top\Sigma^{-1}z/2 \quad \text{over } z \ge f. \tag{4}$$
+#
+# Give each bound a Lagrange multiplier $g_i \ge 0$, which is zero unless that bound is met exactly.
+# Setting the gradient to zero gives
+#
+# $$z^* = \Sigma\,g. \tag{5}$$
+#
+# The risks with $g_i > 0$ are the **active set** $I$. On it $z^*_I = f_I$. So with $\Sigma_{II}$
+# for the rows and columns of $\Sigma$ in $I$,
+#
+# $$g_I = b\,f_I, \qquad b = (\Sigma_{II})^{-1}. \tag{6}$$
+#
+# Each other coordinate of $z^*$ is then the mean of that normal, given $Z_I = f_I$. So an inactive
+# risk is one that the active risks already carry past its level.
+#
+# We need not try every subset to find $I$. Putting equation (5) into the Lagrangian leaves the
+# problem of minimising $g^\top\Sigma g/2 - g \cdot f$ over $g \ge 0$. That is non-negative least
+# squares, which the function `likeliest` above hands to SciPy.
 #
 # ## 3. From the point to a formula
 #
-# Drop the inactive risks, and write $z_I = f_I + e$, with overshoots $e \ge 0$. The exponent is
-#
-# $$-\tfrac12 f_I \cdot g \;-\; g \cdot e \;-\; \tfrac12 e^\top b\, e.$$
-#
-# The middle term keeps each $e_i$ to about $1/g_i$, so far out the last term is small. Without it,
-# each $e_i$ integrates to $1/g_i$. With $k$ active risks, this is the thesis's Lemma 5.1:
-#
-# $$p \sim \frac{e^{-f_I \cdot g/2}}{(2\pi)^{k/2} \sqrt{\det \Sigma_{II}}}
-# \prod_{i \in I} \frac{1}{g_i}.$$
-#
-# It costs nothing to keep the *diagonal* of the last term, because the integrals still separate.
-# Completing the square replaces $1/g_i$ by $R(g_i/\sqrt{b_{ii}})/\sqrt{b_{ii}}$, where
-# $R(x) = \Phi(-x)/\varphi(x)$ is Mills' ratio. The library also multiplies by the chance that each
-# inactive bound is met, given $Z_I = f_I$. This *Mills form* is exact under independence.
+# Drop the inactive risks, and write $z = f + e$. The **overshoots** $e_i \ge 0$ say how far each
+# normal passes its level. Here is their density in our example.
 
 # %%
-b = np.linalg.inv(Sigma)
-g, roots = b @ f, np.sqrt(np.diag(b))
-peak = np.exp(-f @ g / 2) / (2 * np.pi * np.sqrt(np.linalg.det(Sigma)))
-lemma = peak / g.prod()
-mills = peak * (stats.norm.sf(g / roots) / stats.norm.pdf(g / roots) / roots).prod()
-assert np.isclose(np.log(mills), joint.asymptotic_log_joint_tail(thresholds))
-print(f"over the truth: Lemma 5.1 {lemma / p:.2f}, Mills form {mills / p:.2f}")
+b, g = np.linalg.inv(COV), likeliest(COV, f)
+e = np.stack(np.meshgrid(*[np.linspace(0, 1.6, 100)] * 2), axis=-1)
+square = np.einsum("...i,ij,...j", e, b, e) / 2
+DROPS = {
+    "exact": e @ g + square,
+    "exponential": e @ g,
+    "Mills form": e @ g + e**2 @ np.diag(b) / 2,
+}
+axes = plt.subplots(1, 3, figsize=(9, 3.3), sharey=True)[1]
+for ax, (title, drop) in zip(axes, DROPS.items()):
+    ax.contourf(
+        *e.transpose(2, 0, 1), np.exp(-drop), [0.03, 0.1, 0.3, 0.6, 1], cmap="Greys", vmin=-0.2
+    )
+    ax.set(title=title, xlabel="overshoot $e_1$", aspect="equal")
+axes[0].set_ylabel("overshoot $e_2$")
+plt.show()
 
 # %% [markdown]
-# Now let the thresholds be $t_i = u x_i$, with $u$ large. Since $\log \Phi(-f) \approx -f^2/2$, a
-# power tail has $f_i \approx \sqrt{2\alpha_i \log (u x_i)}$. So $f$ points along
-# $\beta = \sqrt{\alpha}$, and the active set stops changing. Put this into $f_I \cdot g/2$, and
-# expand the square roots to first order in $\log x_i$:
+# **Figure 3.** The density inside the corner, and two approximations to it that we now derive. It
+# falls almost exponentially along each axis, so the overshoots are small.
 #
-# $$p \approx C(u)\; u^{-\gamma} \prod_{i \in I} x_i^{-\pi_i}, \qquad
-# \pi_i = \beta_i\,(b\,\beta_I)_i, \quad \gamma = \sum_i \pi_i,$$
+# By equation (6), the exponent of the density at $f + e$ is
 #
-# where $C(u)$ is a constant times a power of $\log u$. This is Theorem 5.2: *the joint tail is a
-# product of powers*, as if the risks were independent with the indices $\pi_i$. Here
-# $\gamma = 3.4$, between 3 for perfect dependence and 5 for none.
+# $$-\tfrac12\,f \cdot g \;-\; g \cdot e \;-\; \tfrac12\,e^\top b\,e. \tag{7}$$
+#
+# The middle term keeps each $e_i$ to about $1/g_i$. Far out $g$ is large, so the last term is
+# small. Without it, each $e_i$ integrates to $1/g_i$. For $k$ active risks, that leaves
+#
+# $$p \approx \frac{e^{-f \cdot g/2}}{(2\pi)^{k/2}\sqrt{\det\Sigma_{II}}}\;\prod_{i \in
+# I}\frac{1}{g_i}. \tag{8}$$
+#
+# We can keep the diagonal of the last term at no cost, because the integrals still separate.
+# Completing the square in each replaces $1/g_i$ with
+#
+# $$\frac{1}{\sqrt{b_{ii}}}\;R\left(\frac{g_i}{\sqrt{b_{ii}}}\right),
+# \qquad R(y) = \frac{\Phi(-y)}{\varphi(y)}. \tag{9}$$
+#
+# $R$ is called Mills' ratio, so we call the result the **Mills form**. It is exact for independent
+# risks.
+#
+# **Algorithm 1: the Mills form.**
+#
+# 1. Turn the levels into the corner $f$, by equation (2).
+# 2. Find the multipliers $g$, and keep the active risks.
+# 3. Evaluate equation (8), with equation (9) in place of each $1/g_i$.
+# 4. For each inactive risk, multiply by its chance of passing its level, given $Z_I = f_I$.
+
+
+# %%
+def mills_form(cov, f):
+    g = likeliest(cov, f)  # step 2
+    on = g > 0
+    b = np.linalg.inv(cov[np.ix_(on, on)])
+    peak = np.exp(-f @ g / 2) * np.sqrt(np.linalg.det(b / (2 * np.pi)))  # step 3, equation (8)
+    roots = np.sqrt(np.diag(b))
+    widths = stats.norm.sf(g[on] / roots) / stats.norm.pdf(g[on] / roots) / roots  # equation (9)
+    cross = cov[np.ix_(~on, on)]  # step 4
+    spreads = np.sqrt(1 - np.diag(cross @ b @ cross.T))
+    return peak * widths.prod() * special.ndtr((cov @ g - f)[~on] / spreads).prod()
+
+
+joint = GaussianCopula([stats.pareto(alpha) for alpha in ALPHA], RHO)
+print(f"Mills form / truth: {mills_form(COV, f) / TRUTH:.2f}")
+assert np.isclose(np.log(mills_form(COV, f)), joint.asymptotic_log_joint_tail(LEVELS))
+
+# %% [markdown]
+# The formula also shows how the joint tail falls as the levels rise. Let them be $t_i = u\,x_i$,
+# with $u$ large. Since $\log\Phi(-f) \approx -f^2/2$, a Pareto law has
+# $f_i \approx \beta_i\sqrt{2\log(ux_i)}$, where $\beta_i = \sqrt{\alpha_i}$.
+#
+# Put that into the exponent $f \cdot g/2 = f^\top b\,f/2$, and expand the square roots to first
+# order in $\log x_i$. Apart from a constant and a power of $\log u$,
+#
+# $$p \approx u^{-\gamma}\prod_{i \in I} x_i^{-\pi_i},
+# \qquad \pi_i = \beta_i\,(b\,\beta)_i,
+# \qquad \gamma = \sum_i\pi_i. \tag{10}$$
+#
+# This is Genin's theorem: **the joint tail is a product of powers**, as if the active risks were
+# independent with the indices $\pi_i$. Here $\gamma = 3.4$, between 3 for perfect dependence and 5
+# for none.
 #
 # ## 4. A sampler that never misses
 #
-# The obvious sampler $\mathbb{Q}$ moves the mean of $Z$ to $z^*$. The ratio of the two densities is
-# the weight $w = \exp(g \cdot z^*/2 - g \cdot Z)$. But it spreads its draws over a unit's width,
-# and only those within $1/g_i$ of the corner count. Each active risk multiplies that waste.
+# The obvious sampler shifts the mean of $Z$ to $z^*$. By equation (5), the ratio of the two
+# densities is
 #
-# Better, draw $Z_1$ *beyond* $f_1$, from a normal of mean $\theta$ cut off there. Its density is
-# $\varphi(z - \theta)/\Phi(\theta - f_1)$, so its weight is
-# $\Phi(\theta - f_1)\, e^{\theta^2/2 - \theta z}$. Then, in place of drawing $Z_2$, multiply by the
-# chance that it passes $f_2$. That chance grows with $z$ and $e^{-\theta z}$ shrinks, so a good
-# $\theta$ makes the product nearly constant. Botev (2017) chooses the $\theta$ that minimises the
-# largest weight, and treats any number of risks in turn.
+# $$w = e^{g \cdot z^*/2 - g \cdot Z}. \tag{11}$$
+#
+# But it spreads its draws over a unit's width, while Figure 3 shows that only those close to the
+# corner count. Each further active risk multiplies that waste.
+#
+# Botev (2017) wastes no draw. His sampler takes $Z_1$ from a normal law with mean $\theta$ that is
+# **truncated** at $f_1$, so it is always past its level. Its density is
+# $\varphi(z - \theta)/\Phi(\theta - f_1)$.
+#
+# In place of drawing $Z_2$, it multiplies by the chance $h(z)$ that $Z_2$ passes its level too. The
+# term for a draw $z$ is then
+#
+# $$Y(z) = \Phi(\theta - f_1)\;e^{\theta^2/2 - \theta z}\;h(z). \tag{12}$$
 
 
 # %%
-def shifted_terms(size):
-    z = f + rng.standard_normal((size, 2)) @ np.linalg.cholesky(Sigma).T
-    return np.exp(g @ f / 2 - z @ g) * (z >= f).all(axis=1)
+def term(z, theta):
+    return special.ndtr(theta - f[0]) * np.exp(theta**2 / 2 - theta * z) * h(z)  # equation (12)
 
 
-def weight(z, theta):
-    first = special.ndtr(theta - f[0]) * np.exp(theta**2 / 2 - theta * z)
-    return first * special.ndtr((RHO * z - f[1]) / spread)
+beyond = f[0] + np.linspace(0, 6, 600)
+best = optimize.fminbound(lambda theta: term(beyond, theta).max(), -5, 8)
 
-
-def cut_terms(theta, size):
-    z = theta - special.ndtri(rng.random(size) * special.ndtr(theta - f[0]))
-    return weight(z, theta)
-
-
-beyond = f[0] + np.linspace(0, 4, 400)
-theta = optimize.minimize_scalar(lambda theta: weight(beyond, theta).max(), bounds=(0, 5)).x
-library = joint.joint_tail(thresholds, rng=rng)
-for name, (mean, error) in {
-    "shifted mean": summary(shifted_terms(DRAWS)),
-    "cut and tilted": summary(cut_terms(theta, DRAWS)),
-    "rarekit": (library.value, library.stderr),
-}.items():
-    assert abs(mean - p) < 4 * error < 0.25 * p
-    print(f"{name:15} estimate / p = {mean / p:.4f} ± {error / p:.4f}")
+ax = plt.subplots()[1]
+for theta in (best - 0.7, best, best + 0.7):
+    ax.plot(beyond[:120], term(beyond[:120], theta) / TRUTH, label=f"θ = {theta:.1f}")
+ax.set(xlabel="draw $z$", ylabel="term / truth", ylim=(0, 2))
+ax.legend()
+plt.show()
 
 # %% [markdown]
-# With the same number of draws, the error is over a hundred times smaller. Repeating both shows
-# whether the error bars can be believed. Neither method needs a pilot run.
+# **Figure 4.** The term as a function of the draw. The chance $h$ grows with $z$, and
+# $e^{-\theta z}$ shrinks. For the middle $\theta$ they cancel, and all likely terms are nearly
+# equal to $p$.
+#
+# That $\theta$ is the one whose largest term is smallest, so the method is called **minimax
+# tilting**.
+#
+# **Algorithm 2: minimax tilting for two risks.**
+#
+# 1. Find the $\theta$ that minimises the maximum of equation (12) over $z \ge f_1$.
+# 2. Draw $z$ from the truncated normal, by inverting its distribution function.
+# 3. Average the terms $Y(z)$.
+#
+# With more risks, the library draws each normal in turn, given the earlier ones, and each has its
+# own $\theta$. We repeat all three samplers, to see both their errors and whether they know them.
+
 
 # %%
-shifted = np.array([summary(shifted_terms(DRAWS)) for _ in range(REPEATS)])
-runs = [joint.joint_tail(thresholds, rng=rng) for _ in range(REPEATS)]
-assert runs[0].evaluations == DRAWS
-for name, (means, errors) in {
-    "shifted mean": shifted.T,
-    "rarekit": np.array([(run.value, run.stderr) for run in runs]).T,
-}.items():
-    covered = np.mean(np.abs(means - p) < 1.96 * errors)
-    assert covered > 0.9
-    true, claimed = means.std() / p, errors.mean() / p
-    print(f"{name:13} spread {true:.3%}, claimed {claimed:.3%}, covered {covered:.0%}")
+def shifted():
+    z = COV @ g + rng.standard_normal((SAMPLES, 2)) @ np.linalg.cholesky(COV).T
+    return summary((z >= f).all(axis=1) * np.exp(g @ COV @ g / 2 - z @ g))  # equation (11)
+
+
+def minimax():
+    z = best - special.ndtri(rng.random(SAMPLES) * special.ndtr(best - f[0]))  # step 2
+    return summary(term(z, best))  # step 3
+
+
+def library():
+    found = joint.joint_tail(LEVELS, rng=rng)
+    return found.value, found.stderr
+
+
+for sampler in (shifted, minimax, library):
+    values, errors = np.transpose([sampler() for _ in range(REPEATS)]) / TRUTH
+    covered = np.mean(np.abs(values - 1) < 1.96 * errors)
+    spread = f"spread {values.std():.3%}, claimed {errors.mean():.3%}"
+    print(f"{sampler.__name__:8} {spread}, coverage {covered:.0%}")
+    assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 
 # %% [markdown]
-# Both are honest. Now we can measure the formulas as the thresholds rise.
+# All three error bars can be believed, and minimax tilting makes the error about a hundred times
+# smaller. With it we can measure the formulas as the levels rise.
 
 # %%
 scales = np.geomspace(5, 1e14, 12)
-points = np.outer(scales, [2.0, 1.0])
-forms = {
-    "Mills form": joint.asymptotic_log_joint_tail(points),
-    "Theorem 5.2": joint.asymptotic_log_joint_tail(points, form="theorem", level=scales),
-}
+points = np.outer(scales, LEVELS / SECOND)
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", rk.EstimateWarning)  # The figure shows the errors.
+    forms = {
+        "Mills form": joint.asymptotic_log_joint_tail(points),
+        "product of powers": joint.asymptotic_log_joint_tail(points, form="theorem", level=scales),
+    }
 rk.plot.formula_error([joint.joint_tail(point, rng=rng) for point in points], forms)
 plt.show()
 
 # %% [markdown]
-# Both errors shrink like $1/\log u$. The Mills form is the closer, and needs no power tail.
+# **Figure 5.** Each formula over the simulated probability; the product of powers includes its
+# constant. Both errors shrink like $1/\log u$. The Mills form is the closer, and it does not need
+# the laws to be Pareto.
 #
-# ## 5. Small sums: a book of calls
+# ## 5. Small sums: the wind farms
 #
-# Turn to positive $X_i$ and $p = \mathbb{P}(\sum_i X_i \le z)$ for small $z$. Every $X_i$ must be
-# small, so this is a joint tail again, of $-Z$. If each $F_i(y)$ starts like $y^{\alpha_i}$,
-# section 3 gives, for $y$ of ordinary size,
-#
-# $$Q(zy) \approx Q(z, \dots, z) \prod_{i \in I} y_i^{\pi_i}, \qquad
-# Q(y) = \mathbb{P}(X_i \le y_i \text{ for all } i).$$
-#
-# So, given that all are below $z$, the active $X_i/z$ are independent with densities
-# $\pi_i y^{\pi_i - 1}$, and the inactive ones are negligible. The chance that they add up to less
-# than 1 is Dirichlet's integral, which gives Corollary 5.5:
-#
-# $$p \sim \nu\, Q(z, \dots, z), \quad \nu = \frac{\prod_i \Gamma(1 + \pi_i)}{\Gamma(1 + \gamma)}.$$
-#
-# The thesis takes $Q$ from Theorem 5.2; we can take it from the Mills form. We can also drop
-# the limit's powers. A product of powers on $\sum_i y_i = z$ is largest at $y_i = z\pi_i/\gamma$,
-# so measure the slopes $\pi_i = \partial \log Q / \partial \log y_i$ there, move the point,
-# and repeat. This is the *local form*.
-#
-# Does a call's value start like a power? At the horizon $h$ the log stock is
-# $\sigma\sqrt{h}\,Z$ plus a constant. For very negative $Z$, the call pays only if the stock climbs
-# back by the maturity $T$, a move of $|Z|\sqrt{h/(T-h)}$ standard deviations. So
-# $\log(\text{value}) \approx -\frac{Z^2}{2}\frac{h}{T-h}$, while
-# $\log \Phi(Z) \approx -\frac{Z^2}{2}$. The ratio is the index, $\alpha = (T - h)/h$. Keeping the
-# next terms gives Proposition 5.7, in which only $z$ and the contracts appear.
+# Now let the $X_i$ be the outputs of wind farms. The grid's operator fears that their *total* falls
+# below a small level $y$. Outputs are positive, so that requires every one of them to be below $y$.
 
 # %%
-calls = GaussianCopula(
-    [
-        CallValue(strike=1.1, maturity=1.0, vol=0.2, horizon=0.5, drift=0.05),
-        CallValue(strike=0.95, maturity=1.5, vol=0.35, horizon=0.5, drift=-0.02),
-    ],
-    correlation=0.4,
-)
-names = {"mills": "Mills form", "corollary": "Corollary 5.5", "local": "local form"}
-levels = np.geomspace(3e-3, 1e-24, 12)
-simulated = [calls.sum_cdf(z, rng=rng, rtol=0.005) for z in levels]
-forms = {name: calls.asymptotic_log_sum_cdf(levels, form=form) for form, name in names.items()}
-forms["Proposition 5.7"] = calls.asymptotic_log_sum_cdf(levels, form="proposition")
-assert np.abs(forms["local form"] - [one.log_value for one in simulated]).max() < 0.08
-rk.plot.formula_error(simulated, forms)
+ax = plt.subplots(figsize=(4.6, 4))[1]
+ax.fill([0, 1, 1, 0], [0, 0, 1, 1], color=colour("crude"), alpha=0.3, label="each is below $y$")
+ax.fill([0, 1, 0], [0, 0, 1], color=colour("threshold"), alpha=0.5, label="the total is below $y$")
+ax.set(xticks=[0, 1], xticklabels=["0", "$y$"], yticks=[0, 1], yticklabels=["0", "$y$"])
+ax.set(xlabel="$X_1$", ylabel="$X_2$", xlim=(0, 1.4), ylim=(0, 1.4), aspect="equal")
+ax.legend()
 plt.show()
 
 # %% [markdown]
-# The more a form expands, the worse it does. Proposition 5.7 has its constants corrected here,
-# and is still far too large at every depth. The local form is within a few per cent throughout.
+# **Figure 6.** A small total (triangle) is part of a joint tail (square). We need the chance of the
+# square, and the share of it that the triangle holds.
 #
-# The simulation here draws $Z$ from a Gaussian fitted to the event, mixed with wider ones that keep
-# the weights in check. The fit is deterministic, so there is again no pilot run.
+# The square is a corner for the normals $-Z$. So Algorithm 1 gives its chance $Q$, with
+# $f_i = -\Phi^{-1}(F_i(y))$.
 #
-# ## 6. The wind farm
+# For the share, suppose that each $F_i$ starts like a power, with the index $\alpha_i$. Then
+# equation (10) holds at this end too. Inside the square, the active $X_i/y$ are independent, with
+# the distribution functions $q^{\pi_i}$. The inactive ones are negligible.
 #
-# Wind speed is commonly given a Weibull law, $F(y) = 1 - e^{-(y/\lambda)^\alpha}$. Power grows as
-# the cube of speed, and the cube of a Weibull variable is Weibull with a third of the shape. Near
-# zero $F(y) \approx (y/\lambda)^\alpha$, so each $X_i/\lambda_i$ has a pure power there, and
-# $p$ is proportional to $\prod_i (z/\lambda_i)^{\pi_i}$. This is Proposition 5.8. The thesis prints
-# $z\lambda_i$, by which larger turbines would make a shortfall *more* likely.
+# The chance that such variables add up to less than 1 is a standard result, Dirichlet's integral.
+# It gives
 #
-# Five invented sites lie along a coast, and their correlation fades with distance. Output is in MW.
+# $$\mathbb{P}\Big(\sum_i X_i \le y\Big) \approx Q\;\frac{\prod_{i \in I}\Gamma(1 +
+# \pi_i)}{\Gamma(1 + \gamma)}. \tag{13}$$
+#
+# For two independent uniform outputs, $\pi = (1, 1)$ and the share is one half, as Figure 6
+# suggests.
+#
+# Wind speed is commonly given a **Weibull** law, $F(y) = 1 - e^{-(y/\lambda)^\alpha}$, which starts
+# like a power with the index $\alpha$. Output grows as the cube of the speed, so it is Weibull with
+# a third of the index. We invent five sites along a coast, whose correlation fades with distance.
+#
+# **Algorithm 3: a small sum.**
+#
+# 1. Find the multipliers for the corner $\beta = \sqrt\alpha$. They are $b\,\beta$ on the active
+#    set, so $\pi_i$ is $\beta_i$ times its multiplier.
+# 2. Find $Q$ by Algorithm 1, and apply equation (13).
 
 # %%
 kilometres = np.array([0, 30, 60, 250, 280])
-shapes, scales = np.array([2.6, 1.7, 2.4, 1.6, 2.7]) / 3, [30, 20, 25, 15, 35]
-sites = [stats.weibull_min(shape, scale=scale) for shape, scale in zip(shapes, scales)]
-farm = GaussianCopula(sites, np.exp(-np.abs(kilometres[:, None] - kilometres) / 200))
-print(f"mean output {sum(site.mean() for site in sites):.0f} MW; active: {farm.sum_active_set()}")
-print("    MW   simulated              default / simulated   Proposition 5.8 / simulated")
-for z in (0.1, 1e-2, 1e-4, 1e-8):
-    found = farm.sum_cdf(z, rng=rng, rtol=0.005)
-    default, limit = (
-        np.exp(farm.asymptotic_log_sum_cdf(z, form=form) - found.log_value)
-        for form in ("auto", "proposition")
-    )
-    print(f"{z:6g}   {found!s:23}{default:19.2f}{limit:30.2f}")
+cov = np.exp(-np.abs(kilometres[:, None] - kilometres) / 200)
+indices, megawatts = np.array([2.6, 1.7, 2.4, 1.6, 2.7]) / 3, np.array([30, 20, 25, 15, 35])
+sites = [stats.weibull_min(index, scale=size) for index, size in zip(indices, megawatts)]
+farms = GaussianCopula(sites, cov)
+
+pi = np.sqrt(indices) * likeliest(cov, np.sqrt(indices))  # step 1
+share = special.gamma(1 + pi).prod() / special.gamma(1 + pi.sum())  # equation (13)
+print("π =", pi.round(2))
+for y in (0.1, 1e-4, 1e-8):
+    formula = share * mills_form(cov, -special.ndtri([site.cdf(y) for site in sites]))  # step 2
+    found = farms.sum_cdf(y, rng=rng, rtol=0.005)
+    print(f"below {y:g} MW: simulated {found}, formula / simulation {formula / found.value:.2f}")
+assert abs(formula / found.value - 1) < 0.3
 
 # %% [markdown]
-# Sites 1 and 3, counted from 0, are inactive. Each is often calm anyway and has a steadier
-# neighbour, so when the neighbours are calm it is too. More turbines there would add to the mean
-# output and do almost nothing against the deepest lulls. With five risks the formulas are rougher
-# than with two, so we check the simulation itself, at a level that plain draws can reach.
+# The second and fourth sites are inactive. Each is often calm anyway, and has a steadier neighbour.
+# So when the neighbours are calm, it is too. More turbines there would add to the mean output, and
+# do almost nothing against the deepest lulls.
+#
+# The library's sampler for sums draws $Z$ from a normal law fitted to the event, mixed with wider
+# ones that keep the weights in check. We check it at a level that plain draws can reach.
 
 # %%
-normals = rng.standard_normal((1_000_000, 5)) @ np.linalg.cholesky(farm.correlation).T
-output = (scales * (-special.log_ndtr(-normals)) ** (1 / shapes)).sum(axis=1)
-(mean, error), found = summary(output <= 0.5), farm.sum_cdf(0.5, rng=rng, rtol=0.005)
-assert abs(mean - found.value) < 4 * np.hypot(error, found.stderr) < 0.2 * mean
-print(f"plain {mean:.5f} ± {error:.5f}, rarekit {found}")
+z = rng.standard_normal((1_000_000, 5)) @ np.linalg.cholesky(cov).T
+totals = (megawatts * (-special.log_ndtr(-z)) ** (1 / indices)).sum(axis=1)  # equation (1)
+(value, error), found = summary(totals <= 0.5), farms.sum_cdf(0.5, rng=rng, rtol=0.005)
+print(f"below 0.5 MW: plain {value:.2e} ± {error:.0e}, rarekit {found}")
+assert abs(value - found.value) < 4 * np.hypot(error, found.stderr) < 0.2 * value
 
 # %% [markdown]
-# ## 7. Breaking it
+# ## 6. Breaking it
 #
-# **One likeliest point is not always enough.** Let two risks be independent Cauchy *gains*, which
-# can be hugely negative. Their sum is very low when *either* is, so $A$ has two separate arms. The
-# sum is Cauchy with scale 2, which gives the truth. We shift the mean to one arm.
-
-# %%
-Z_LOW = -1e7
-truth, shift = stats.cauchy(scale=2).cdf(Z_LOW), stats.norm.ppf(stats.cauchy.cdf(Z_LOW))
-z = rng.standard_normal((DRAWS, 2)) + np.array([shift, 0])
-hits = stats.cauchy.ppf(special.ndtr(z)).sum(axis=1) <= Z_LOW
-mean, error = summary(hits * np.exp(shift**2 / 2 - shift * z[:, 0]))
-found = GaussianCopula([stats.cauchy()] * 2, 0).sum_cdf(Z_LOW, rng=rng)
-assert abs(found.value - truth) < 4 * found.stderr and truth - mean > 10 * error
-print(f"one shift: estimate / p = {mean / truth:.2f} ± {error / truth:.2f}")
-print(f"rarekit:   estimate / p = {found.value / truth:.2f} ± {found.stderr / truth:.2f}")
-
-# %% [markdown]
-# The single shift finds half of the answer with a small error bar, and no diagnostic of its weights
-# could notice: the other arm is never drawn. The library searches along each risk's own direction
-# as well, and gives each arm a component.
-#
-# **Many correlated risks break the formulas.** The Mills form drops $b_{ij}e_i e_j$ for $i \ne j$.
-# Each such term is small, but there are $k(k-1)$ of them.
+# The Mills form drops the terms $b_{ij}e_ie_j$ for $i \ne j$. Each is small, but there are
+# $k(k - 1)$ of them. So the formula should fail for many correlated risks.
 
 # %%
 for d in (2, 5, 20):
@@ -346,56 +449,101 @@ for d in (2, 5, 20):
         warnings.simplefilter("always", rk.EstimateWarning)
         formula = many.asymptotic_log_joint_tail([100.0] * d)
     ratio = np.exp(formula - many.joint_tail(100, rng=rng).log_value)
-    print(
-        f"{d:2} risks: formula / simulation = {ratio:.2g}",
-        *(one.message for one in caught),
-        sep="\n   ",
-    )
+    print(f"{d:2} risks: formula / simulation {ratio:.4f}" + ", and it warned" * bool(caught))
 
 # %% [markdown]
-# The library estimates those terms, and warns when they pass a factor of 5.
+# It does fail. The library estimates the dropped terms, and warns when they pass a factor of 5.
 #
-# ## 8. When to use it
+# A sampler can fail too, if the event has more than one likeliest point. Let two independent gains
+# have Cauchy's law, so that either can be hugely negative. Their sum is very low when *either* is.
+# The sum is Cauchy too, with twice the scale, which gives the truth. We shift only the first
+# normal.
+
+# %%
+LOW = -1e7
+truth, shift = stats.cauchy(scale=2).cdf(LOW), special.ndtri(stats.cauchy.cdf(LOW))
+z = rng.standard_normal((SAMPLES, 2)) + np.array([shift, 0])
+hits = stats.cauchy.ppf(special.ndtr(z)).sum(axis=1) <= LOW
+value, error = summary(hits * np.exp(shift**2 / 2 - shift * z[:, 0]) / truth)
+found = GaussianCopula([stats.cauchy()] * 2, 0).sum_cdf(LOW, rng=rng)
+print(f"one shift: estimate / truth {value:.2f} ± {error:.2f}")
+print(f"rarekit:   estimate / truth {found.value / truth:.2f} ± {found.stderr / truth:.2f}")
+assert abs(found.value - truth) < 4 * found.stderr and 1 - value > 10 * error
+
+# %% [markdown]
+# The single shift finds half of the answer, with a small error bar. No diagnostic of its weights
+# could notice, because the other half is never drawn. The library searches along each risk's own
+# direction as well, and its mixture has a part for each way that it finds.
 #
-# Use the active set to learn which risks matter, the default formulas for quick curves with a few
-# risks, and the samplers for numbers. We did not derive the powers of $\log u$ in the theorems, nor
-# ask whether a Gaussian copula suits the data. It is an optimistic choice: exercise 1 shows that it
-# makes joint extremes ever rarer next to single ones.
+# ## 7. When to use it
+#
+# Use the active set to learn which risks matter, the formulas for quick curves with a few risks,
+# and the samplers for numbers. For sums, the library's default formula improves on equation (13):
+# it measures the powers $\pi_i$ at the level asked for, and not in the limit.
+#
+# We did not derive the powers of $\log u$, nor ask whether a Gaussian copula suits the data. It is
+# an optimistic choice, as exercise 1 shows. The t copula of [lesson 10](10_credit_tilts.ipynb) is
+# less so.
 #
 # ## Exercises
 #
-# **1.** For two risks with the same index $\alpha$, show that $\gamma = 2\alpha/(1 + \rho)$. What
-# happens to $\mathbb{P}(X_2 > u \mid X_1 > u)$ as $u$ grows? Check the slope of $\log p$ against
-# $\log u$ by simulation, for $\alpha = 2$ and $\rho = 0.6$.
+# **1.** For two risks with the same index $\alpha$, find $\gamma$. What happens to
+# $\mathbb{P}(X_2 > u \mid X_1 > u)$ as $u$ grows? Check the slope of $\log p$ against $\log u$ by
+# simulation, for $\alpha = 2$ and $\rho = 0.6$.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 1**
+#
+# By symmetry both risks are active, so
+#
+# $$b = \frac{1}{1 - \rho^2}\begin{pmatrix} 1 & -\rho \\ -\rho & 1 \end{pmatrix}.$$
+#
+# Its entries add up to $2/(1 + \rho)$. Both $\beta_i$ are $\sqrt\alpha$, so equation (10) gives
+# $\gamma = 2\alpha/(1 + \rho)$.
+#
+# The conditional probability is the joint tail over the single one, or about $u^{\alpha - \gamma}$.
+# For any $\rho < 1$ we have $\gamma > \alpha$, so it tends to zero. In a Gaussian copula, the
+# largest losses come alone.
 
 # %% tags=["solution"]
-# Solution to exercise 1
-# The entries of the inverse of Sigma add up to 2 / (1 + rho), and gamma is alpha times that.
-# As gamma > alpha, the conditional probability is about u^(alpha - gamma), and tends to zero.
 pair = GaussianCopula([stats.pareto(2)] * 2, 0.6)
 near, far = (pair.joint_tail(u, rng=rng).log_value for u in (1e40, 1e60))
 slope = (near - far) / np.log(1e20)
+print(f"slope {slope:.2f}, γ = {4 / 1.6:.2f}")
 assert abs(slope - 4 / 1.6) < 0.01  # What is left is the power of log u.
-print(f"slope {slope:.2f}, gamma {4 / 1.6:.2f}")
 
 # %% [markdown]
-# **2.** For indices $\alpha_1 < \alpha_2$, above which correlation is the first risk inactive in
-# the limit? Check it for $\alpha = (1, 4)$, and show that the joint tail is then that of $X_2$.
+# **2.** Two risks have the indices $\alpha_1 < \alpha_2$, and the same level $u$. Above which
+# correlation is the first inactive for large $u$? What is the joint tail then? Check it for
+# $\alpha = (1, 4)$.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 2**
+#
+# The corner points along $\beta = \sqrt\alpha$. Given $Z_2 = f_2$, the mean of $Z_1$ is $\rho f_2$.
+# That passes $f_1$ when $\rho\beta_2 > \beta_1$, or
+#
+# $$\rho > \sqrt{\alpha_1/\alpha_2},$$
+#
+# which is 0.5 in the example. The margin $\rho f_2 - f_1$ then grows with $u$, while the spread of
+# $Z_1$ stays fixed. So the first risk is almost sure to pass its level, and the joint tail is that
+# of the second alone, $u^{-\alpha_2}$.
 
 # %% tags=["solution"]
-# Solution to exercise 2
-# Z_2 = beta_2 drags Z_1 to rho beta_2, which passes beta_1 when rho > sqrt(alpha_1 / alpha_2).
 laws = [stats.pareto(1), stats.pareto(4)]
-assert GaussianCopula(laws, 0.49).active_set() == (0, 1)
+assert GaussianCopula(laws, 0.49).active_set() == (0, 1)  # The library counts from zero.
 assert GaussianCopula(laws, 0.51).active_set() == (1,)
 found = GaussianCopula(laws, 0.8).joint_tail(1e5, rng=rng)
-assert abs(found.value - 1e-20) < 4 * found.stderr
 print(f"joint tail / tail of the second risk = {found.value / 1e-20:.3f}")
+assert abs(found.value / 1e-20 - 1) < 1e-3
 
 # %% [markdown]
 # ## References
 #
-# - A. Genin (2018), *Asymptotic approaches in financial risk management*, thesis, Université
-#   Sorbonne Paris Cité, chapter 5: the lemma, the theorem and the propositions.
-# - Z. I. Botev (2017), for minimax tilting of truncated normal laws.
-# - The [manual](../docs/differences.md#tail-formulas) lists where we depart from the thesis.
+# - Genin (2018), *Asymptotic approaches in financial risk management*, Université Sorbonne Paris
+#   Cité, chapter 5. Equations (8), (10) and (13) follow its Lemma 5.1, Theorem 5.2 and Corollary
+#   5.5. [The replication](replications/genin2018.ipynb) applies them to a book of calls, and has
+#   its figures and misprints.
+# - Botev (2017), for minimax tilting of truncated normal laws.
+#
+# **Next:** that was the last lesson. The [index](README.md) lists the replications.
