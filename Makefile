@@ -57,8 +57,8 @@ lint: $(READY) ## Ruff on all code and notebooks, mypy on the package, and the o
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-lab: $(READY)-lab ## Open the notebooks in JupyterLab
-	$(BIN)/jupyter lab --ContentsManager.preferred_dir=notebooks $(ARGS)
+lab: $(READY)-lab ## Open the course's index in JupyterLab
+	$(BIN)/jupyter lab --config=tools/lab/config.py $(ARGS)
 
 notebook: $(READY) ## Execute notebooks/NB.py and store it as NB.ipynb, e.g. NB=03_splitting
 	@test -n "$(NB)" || { echo "Name a notebook: make notebook NB=03_splitting" >&2; exit 2; }
