@@ -11,181 +11,253 @@
 #
 # How likely is this disaster, how bad is it, and what does it look like? We ask that of a model of
 # our own, a loan book and an option, and then turn an answer into a report. Nothing is derived
-# here; each section names the notebook that does that.
+# here. Each section names the lessons that explain it.
 #
-# You need NumPy and a little probability. The notebook runs in under a minute, and the first run
-# on a machine takes about half a minute more, to compile the library's kernels.
+# **You will learn**
+#
+# - how to describe a model to `rarekit`, and ask it those three questions;
+# - how to read an answer and its error bar;
+# - where to start for loans, options and reports.
+#
+# **You need** NumPy and a little probability. The notebook runs in under a minute. The first run on
+# a machine takes longer, while the library compiles its inner loops.
+#
+# **Contents**
+#
+# - [1\. How likely is it?](#1.-How-likely-is-it?)
+# - [2\. How bad is it?](#2.-How-bad-is-it?)
+# - [3\. What does it look like?](#3.-What-does-it-look-like?)
+# - [4\. A loan book](#4.-A-loan-book)
+# - [5\. An option](#5.-An-option)
+# - [6\. A report](#6.-A-report)
+# - [Exercises](#Exercises)
+
+# %% tags=["parameters"]
+SEED = 1  # of every random number below
+CAPITAL = 100.0  # the total of claims that ruins the insurer. Try 60.0.
+LOANS = 1000  # in the loan book
+STRIKE = 300.0  # of the call, on a share that trades at 100
 
 # %%
-import ipywidgets
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import rarekit as rk
 
 rk.plot.use_style()
-SEED = 1
+rng = np.random.default_rng(SEED)
 
 # %% [markdown]
-# ## 1. Your own model
+# ## 1. How likely is it?
 #
-# An insurer has five lines of business. Each year's claims on a line are lognormal with a median of
-# 1, and the lines are correlated. The insurer is ruined if their total reaches 100.
+# An insurer has five lines of business. A year's claims on each line are lognormal, with a median
+# of 1, and the lines are correlated. The insurer is ruined if their total reaches its capital of
+# 100.
 #
-# A model is a **score**, a function from rows of inputs to numbers, together with the inputs' laws.
+# A model has two parts: the laws of its random inputs, and a **score**, which turns the inputs into
+# the number that we care about. The score gets many years at once, one in each row.
 
 
 # %%
-def insurer(correlation=0.3, tail_weight=0.8):
-    claims = [stats.lognorm(tail_weight)] * 5
+def insurer(correlation=0.3, log_deviation=0.8):
+    claims = [stats.lognorm(log_deviation)] * 5
     return rk.Problem(lambda x: x.sum(axis=1), marginals=claims, correlation=correlation)
 
 
-ruin = rk.probability(insurer(), above=100, rng=SEED)
+ruin = rk.probability(insurer(), above=CAPITAL, rng=SEED)
 ruin
 
 # %% [markdown]
-# The ± is one standard error, and the run went on until it was 2% of the value; `rtol=` asks for
-# another precision. Plain simulation would have needed far more years for that.
+# The ± introduces one **standard error**, the typical distance between such an estimate and the
+# truth. The run went on until that was 2% of the value or less, and `rtol=` asks for another
+# precision.
+#
+# Plain simulation draws ordinary years and counts the ruins. For the same precision it would have
+# needed far more of them.
 
 # %%
-print(f"plain simulation would need {1 / (ruin.value * ruin.rel_error**2):.0e} years")
+print(f"years simulated:               {ruin.evaluations:.0e}")
+print(f"years that plain draws need:   {1 / (ruin.value * ruin.rel_error**2):.0e}")
 
 # %% [markdown]
-# How bad is it? The mean total in a year of ruin is the expected shortfall. And a quantile turns
-# the question round: which total is passed once in a million years?
+# The call took four steps.
+#
+# 1. It **explored** the model, to find every way in which ruin can happen.
+# 2. It **chose** a method that draws such years often, and that corrects for doing so.
+# 3. It **sampled** fresh years by that method, until the error was small enough.
+# 4. It **checked** the answer against everything else that it had seen. If the check fails, it
+#    explores further, and in the end it warns you.
+#
+# Lessons [01](01_importance_sampling.ipynb) to [06](06_learned_proposals.ipynb) build these steps.
+#
+# One run also gives the chance of every smaller total. Move the slider to see how that curve
+# depends on the correlation between the lines.
+
 
 # %%
-shortfall = rk.expectation(insurer(), lambda x, total: total, above=100, conditional=True, rng=SEED)
-capital = rk.quantile(insurer(), 1e-6, rng=SEED)
-print(f"mean total given ruin: {shortfall}\none year in a million: {capital}")
+def draw(ax, correlation):
+    found = rk.probability(insurer(correlation), above=CAPITAL, rtol=0.1, rng=SEED)
+    rk.plot.tail_curve(found, ax=ax)
+    ax.set(xlabel="total claims", ylabel="chance of that or more", ylim=(1e-9, 1))
+    ax.set_title(f"chance of ruin {found.value:.0e}")
+
+
+rk.plot.slider(draw, "correlation", np.arange(10) / 10, stills=(0, 0.3, 0.7))
 
 # %% [markdown]
-# What does it look like? Scenarios are draws of the inputs given the event. With light tails, ruin
-# should need every line to be bad. With heavy ones, a single line should do it.
+# **Figure 1.** The chance of each total, with a 95% band. The correlation hardly moves the near end
+# of the curve, but it moves the far end by powers of ten.
+#
+# ## 2. How bad is it?
+#
+# The mean total in a year of ruin is called the **expected shortfall**. A **quantile** turns the
+# question round, and asks which total is passed once in a million years.
+
+# %%
+shortfall = rk.expectation(
+    insurer(), lambda x, total: total, above=CAPITAL, conditional=True, rng=SEED
+)
+quantile = rk.quantile(insurer(), 1e-6, rng=SEED)
+print(f"mean total given ruin: {shortfall}\none year in a million: {quantile}")
+
+# %% [markdown]
+# ## 3. What does it look like?
+#
+# **Scenarios** are draws of the inputs, given that the disaster happens. We draw them for a mild
+# insurer and for a wild one, each at a total that it reaches very rarely.
 
 # %%
 fig, ax = plt.subplots()
-for tail_weight, total in ((0.4, 22), (1.2, 1000)):
-    claims = rk.scenarios(insurer(tail_weight=tail_weight), above=total, size=1000, rng=SEED)
+for name, log_deviation, total in (("mild claims", 0.4, 22), ("wild claims", 1.2, 1000)):
+    claims = rk.scenarios(insurer(log_deviation=log_deviation), above=total, size=1000, rng=SEED)
     share = claims.max(axis=1) / claims.sum(axis=1)
-    ax.hist(share, np.linspace(0.2, 1, 41), alpha=0.7, label=f"tail weight {tail_weight}")
+    ax.hist(share, np.linspace(0.2, 1, 41), alpha=0.7, label=name)
 ax.set(xlabel="the worst line's share of a disastrous total", ylabel="scenarios")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# Notebooks [01](03_splitting.ipynb) and [13](06_learned_proposals.ipynb) explain how this works.
+# **Figure 2.** With mild claims, a disaster needs all five lines to be bad. With wild claims, one
+# line causes nearly all of it.
 #
-# ## 2. Move the sliders
+# ## 4. A loan book
 #
-# One run also gives the chance of every smaller total. Here is that curve, with its 95% band, for
-# three correlations.
-
+# A loan book is a table with a row for each loan. The row gives the amount lent, or **exposure**,
+# the probability of default in a year, **PD**, and the share that a default loses, **LGD**. We
+# invent a book and save it, as a bank's own system would.
 
 # %%
-def draw(ax, threshold, correlation, tail_weight):
-    found = rk.probability(insurer(correlation, tail_weight), above=threshold, rtol=0.1, rng=SEED)
-    rk.plot.tail_curve(found, ax=ax).set(xlabel="total claims", ylabel="chance of that or more")
-    return found
-
-
-fig, ax = plt.subplots()
-for correlation in (0.0, 0.3, 0.7):
-    found = draw(ax, 100, correlation, 0.8)
-    ax.annotate(f"  correlation {correlation}", (100, found.value), va="center")
-ax.set_xlim(0, 125)
-plt.show()
-
-# %% [markdown]
-# In a running notebook, the sliders below draw it again for any setting. See how little the near
-# end of the curve moves, and how much the far end does.
-
-
-# %% tags=["nbval-ignore-output"]
-def explore(threshold=100, correlation=0.3, tail_weight=0.8):
-    ax = plt.subplots()[1]
-    ax.set_title(f"chance of ruin: {draw(ax, threshold, correlation, tail_weight)}")
-    plt.show()
-
-
-sliders = ipywidgets.interactive(
-    explore, threshold=(20, 200, 10), correlation=(0.0, 0.9, 0.05), tail_weight=(0.4, 1.5, 0.1)
+table = pd.DataFrame(
+    {
+        "exposure": rng.lognormal(13, 1, LOANS).round(-3),
+        "pd": rng.choice([0.001, 0.004, 0.015, 0.05], LOANS, p=[0.3, 0.4, 0.2, 0.1]),
+        "lgd": 0.45,
+        "sector": rng.choice(["Property", "Energy", "Retail"], LOANS, p=[0.5, 0.3, 0.2]),
+        "correlation": 0.2,  # between two borrowers of one sector
+    }
 )
-for slider in sliders.children[:-1]:
-    slider.continuous_update = False  # Redraw on release, and not at every step of a drag.
-sliders
+Path("out").mkdir(exist_ok=True)
+table.to_csv("out/book.csv", index=False)
+table.head(3)
 
 # %% [markdown]
-# ## 3. A loan book
-#
-# The sample book holds 1,000 synthetic loans. Any spreadsheet with an exposure and a probability of
-# default in each row will do. One call gives value at risk (VaR) and expected shortfall (ES).
+# The **value at risk** (VaR) at 99.9% is the loss that is passed in one year of a thousand. The
+# expected shortfall (ES) is the mean loss in those years. One call gives both.
 
 # %%
-BOOK = "../papermill_runs/book_1000.csv"
-book = rk.credit.read_portfolio(BOOK)
-risk = rk.credit.risk(book, levels=(0.99, 0.999, 0.9999), rng=SEED)
+book = rk.credit.read_portfolio("out/book.csv")
+risk = rk.credit.risk(book, levels=(0.99, 0.999), rng=SEED)
 risk
 
 # %% [markdown]
-# It also says who causes the loss. The contributions add up to ES.
+# It also says who causes the loss. Here is each sector's part of the ES, in millions.
 
 # %%
-by_sector = risk.sector_contributions[0.9999]
-assert np.isclose(by_sector["es"].sum(), risk.es[0.9999].value)
-(by_sector / 1e6).sort_values("es", ascending=False).head(4).round(2)
+by_sector = risk.sector_contributions[0.999]
+assert np.isclose(by_sector["es"].sum(), risk.es[0.999].value)
+(by_sector / 1e6).sort_values("es", ascending=False).round(2)
 
 # %% [markdown]
-# Those are millions. Notebook [06](10_credit_tilts.ipynb) derives the method.
+# [Lesson 10](10_credit_tilts.ipynb) derives the method.
 #
-# ## 4. An option
+# ## 5. An option
 #
-# In a variance gamma model, what is a one-year call worth if its strike is three times the spot?
+# A call pays the amount by which a share ends above the strike. What is a one-year call worth, if
+# its strike is three times today's price? We use the variance gamma model, in which prices jump.
 
 # %%
 model = rk.levy.VarianceGamma(clock_rate=5.0, skew=-0.14, cov=0.12**2)
-price = rk.levy.price(model, rk.levy.Call(strike=300, maturity=1), spot=100, rng=SEED)
-assert abs(price.value - 5.17e-13) < 4 * price.stderr  # The reference comes from quadrature.
+price = rk.levy.price(model, rk.levy.Call(strike=STRIKE, maturity=1), spot=100, rng=SEED)
 price
 
 # %% [markdown]
-# Notebook [09](16_levy_options.ipynb) shows why the usual Fourier pricer returns noise out there.
-#
-# ## 5. A report
-#
-# Someone who decides wants a page, and not a notebook. This call writes one for the loan book. In a
-# terminal it is `rarekit report credit -p portfolio book.csv`.
+# Can so small a number be believed? In this model the log price is normal, given a random clock
+# with a gamma law. So one integral of Black and Scholes' formula gives an independent answer.
 
 # %%
-folder = rk.reports.run("credit", {"portfolio": BOOK, "rtol": 0.01}, out="out/tour")
-print(*sorted(path.name for path in folder.iterdir()), sep="\n")
+clock = np.linspace(1e-6, 40, 20_001)
+forward = 100 * (1 - (-0.14 + 0.12**2 / 2) / 5) ** 5 * np.exp((-0.14 + 0.12**2 / 2) * clock)
+s = 0.12 * np.sqrt(clock)
+d = np.log(forward / STRIKE) / s
+calls = forward * stats.norm.cdf(d + s / 2) - STRIKE * stats.norm.cdf(d - s / 2)
+exact = np.trapezoid(calls * stats.gamma(5, scale=1 / 5).pdf(clock), clock)
+print(f"by integration: {exact:.2e}")
+assert abs(price.value - exact) < 4 * price.stderr
 
 # %% [markdown]
-# Open `out/tour/report.html`, in this notebook's folder, in a browser.
+# [Lesson 16](16_levy_options.ipynb) explains the library's method, which also works where no such
+# integral exists.
 #
-# Every result above carries `warnings`, which is empty when all is well. Notebook
-# [12](02_error_bars.ipynb) says when an error bar can be trusted, and the [index](README.md) gives
-# an order for the whole course.
+# ## 6. A report
+#
+# Someone who decides wants a page, and not a notebook. This call writes one for the loan book. In a
+# terminal it is `rarekit report credit out/book.csv`.
+
+# %%
+folder = rk.reports.run("credit", {"portfolio": "out/book.csv"}, out="out/tour")
+print(*sorted(path.name for path in folder.iterdir() if path.stem == "report"), sep="\n")
+
+# %% [markdown]
+# Open `out/tour/report.html`, beside this notebook, in a browser.
+#
+# Every estimate above also carries `warnings`, which is empty when all is well.
+# [Lesson 02](02_error_bars.ipynb) says when an error bar can be trusted.
 #
 # ## Exercises
 #
-# **1.** Check the quantile of section 1 by feeding it back to `rk.probability`.
+# **1.** Check the quantile of section 2 by giving it back to `rk.probability`.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 1**
+#
+# The chance of passing the quantile should be $10^{-6}$. Both runs have an error. The quantile's
+# own is at most about 2% in probability, and independent errors add in their squares.
 
 # %% tags=["solution"]
-# Solution to exercise 1
-back = rk.probability(insurer(), above=capital.value, rng=SEED + 1)
+back = rk.probability(insurer(), above=quantile.value, rng=SEED + 1)
 print(back)
-assert abs(back.value / 1e-6 - 1) < 4 * np.hypot(back.rel_error, 0.02)  # Both runs have an error.
+assert abs(back.value / 1e-6 - 1) < 4 * np.hypot(back.rel_error, 0.02)
 
 # %% [markdown]
-# **2.** With a correlation of 1 the five lines are one, and the chance of ruin has a formula. Find
-# it, and compare.
+# **2.** With a correlation of 1, the chance of ruin has a formula. Find it, and compare.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 2**
+#
+# All five lines then have the same claim, $e^{0.8Z}$ for one standard normal $Z$. Ruin means
+# $5e^{0.8Z} \ge 100$, which is $Z \ge \log(20)/0.8$. So its chance is the normal tail beyond 3.74.
 
 # %% tags=["solution"]
-# Solution to exercise 2
-exact = stats.norm.sf(np.log(100 / 5) / 0.8)
-found = rk.probability(insurer(correlation=1), above=100, rng=SEED)
+exact = stats.norm.sf(np.log(CAPITAL / 5) / 0.8)
+found = rk.probability(insurer(correlation=1), above=CAPITAL, rng=SEED)
 print(f"formula {exact:.3e}, rarekit {found}")
 assert abs(found.value - exact) < 4 * found.stderr
+
+# %% [markdown]
+# The [index](README.md) lists the whole course.
+#
+# **Next:** [01 Importance sampling](01_importance_sampling.ipynb)

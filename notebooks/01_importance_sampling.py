@@ -270,7 +270,7 @@ def draw(ax, theta):
     ax.set(yscale="log", ylim=(3e-12, 1e5), xlim=(-3, LEVEL + 6), xlabel="draw z")
     ax.set(
         ylabel="term / truth",
-        title=f"{hit.sum()} hits; estimate / truth {terms.mean() / TRUTH:.2f}",
+        title=f"hits: {hit.sum()}; estimate / truth {terms.mean() / TRUTH:.2f}",
     )
     ax.legend(loc="center left")
 
@@ -442,8 +442,8 @@ assert abs(value - exact) < 4 * error
 # ## 8. The library
 #
 # We chose both proposals by hand, from our knowledge of the model. `rarekit` needs only the laws of
-# the inputs and a **score**, the function of them that we care about. It looks for the event, fits
-# a proposal, and samples until the relative error is 2%.
+# the inputs and a **score**, the function of them that we care about. It explores the model to find
+# the event, chooses a proposal, samples until the relative error is 2%, and checks the result.
 
 # %%
 insurer = rk.Problem(lambda x: x.sum(axis=1), marginals=[stats.expon()] * CLAIMS)

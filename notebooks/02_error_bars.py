@@ -137,9 +137,9 @@ plt.show()
 
 # %% [markdown]
 # **Figure 1.** Each point is one run of 2,500 draws. A run that is short of hits has both a low
-# estimate and a small standard error, so nearly all the misses are on the left.
+# estimate and a small standard error, so most of the misses are on the left.
 #
-# The estimator is unbiased. Yet when its interval is wrong, it is nearly always too low, and in
+# The estimator is unbiased. Yet when its interval is wrong, it is usually too low, and in
 # risk management that is the dangerous side.
 #
 # The cause is **skew**: the terms have a long tail to the right and none to the left. The slider

@@ -417,13 +417,14 @@ for name, work in {  # equation (2)
     print(f"{name:20} W = {round(work, -2):7,.0f}")
 
 # %% [markdown]
-# Each $W$ of splitting is itself uncertain by about 15%. Correlation has cost us a factor of six or
-# so against the ideal 290, and we still beat plain Monte Carlo more than a hundred times over.
+# Each $W$ of splitting is itself uncertain by about 15%. Correlation has cost us a factor of seven
+# or so against the ideal 290, and we still beat plain Monte Carlo about a hundred times over.
 #
 # ## 8. Breaking it
 #
 # **Chains that do not move.** With $\rho = 0.1$ nearly every move in a deep level is rejected. The
-# estimator stays unbiased, but its population is made of copies. The acceptance rate shows this.
+# population is then made of copies of a few points, which seldom reach the next level. This failure
+# is easy to see, and the library reports it.
 
 # %%
 with warnings.catch_warnings():
@@ -473,8 +474,9 @@ print(f"runs that miss by over four standard errors: {wrong:.0%}")
 # region and returns far too much. But the typical run is far too low and has a small error bar,
 # since a variance cannot show a region that no family reached. Nothing inside such a run notices.
 #
-# The library's default method therefore also searches for the event in ways that do not follow the
-# levels.
+# So the library does not rely on levels alone. It first explores the model with a search that
+# pushes the inputs far out, one way after another. By default it then chooses between importance
+# sampling and splitting, and at the end it checks its estimate against all that it has found.
 
 # %%
 safe = rk.probability(rk.Problem(deceptive, dim=2), above=2.7, rng=SEED)

@@ -10,363 +10,498 @@
 # # Rough volatility and the far smile
 #
 # A share trades at 40. What is a one-year put with a strike of 1 worth, if volatility is itself
-# random and as jagged as markets show it to be? We will find $1.2 \times 10^{-7}$, which is an
-# implied volatility of 72% against 24% at the money. We then reproduce the table of wing slopes in
-# Agarwal et al. (2017), and see why it does not measure what its title says.
+# random, and as jagged as markets show it to be?
 #
-# You need the Black-Scholes formula, conditioning of normal vectors, and notebook 01. The notebook
-# runs in under a minute, once the library's kernels have been compiled.
+# We will find $1.2 \times 10^{-7}$. Black and Scholes' formula gives that price at a volatility of
+# 72%, although the share's own is 24%. Splitting can find it knowing nothing about the model. By
+# using the model's structure, we will find it hundreds of times faster again.
+#
+# **You will learn**
+#
+# - what rough volatility is, and how to simulate it exactly on a grid;
+# - how to remove noise by averaging part of a model with a formula;
+# - how to find a good shift in 199 dimensions;
+# - what the far end of the smile says about crashes, and what it does not.
+#
+# **You need** [lesson 01](01_importance_sampling.ipynb), the Black-Scholes formula, Brownian motion
+# and covariance matrices. The notebook runs in under a minute.
+#
+# **Contents**
+#
+# - [1\. Rough volatility](#1.-Rough-volatility)
+# - [2\. Plain simulation runs out of paths](#2.-Plain-simulation-runs-out-of-paths)
+# - [3\. Simulating the volatility](#3.-Simulating-the-volatility)
+# - [4\. Averaging by a formula](#4.-Averaging-by-a-formula)
+# - [5\. Shifting the volatility](#5.-Shifting-the-volatility)
+# - [6\. The library, and the smile](#6.-The-library,-and-the-smile)
+# - [7\. What the slope of the smile says](#7.-What-the-slope-of-the-smile-says)
+# - [8\. When to use it](#8.-When-to-use-it)
+# - [Exercises](#Exercises)
+# - [References](#References)
+
+# %% tags=["parameters"]
+SEED = 3  # of every random number below
+STRIKE = 1.0  # of the put. Try 3.0.
+HURST = 0.15  # between 0 and 1; the smaller, the rougher
+LEVERAGE = -0.3  # the correlation of the price's shocks with the volatility's
+PATHS = 10_000  # in one batch
+REPEATS = 60  # runs in the test of an error bar
 
 # %%
-import math
 import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy import optimize, stats
+from scipy.special import gamma, ndtr
 
 import rarekit as rk
 
 rk.plot.use_style()
-rng = np.random.default_rng(3)
-CRUDE_PATHS, PATHS, REPEATS = 200_000, 10_000, 60
-
-SPOT, VOL, ALPHA, H, RHO, STEPS = 40.0, 0.235, 0.5, 0.15, -0.3, 100
-model = rk.models.FractionalSABR(SPOT, VOL, ALPHA, H, RHO, maturity=1, steps=STEPS)
-# The put at a strike of 1, and its standard error, from a separately written program.
-TRUTH, TRUTH_ERROR = 1.171e-7, 0.003e-7
+rng = np.random.default_rng(SEED)
+BLACK, GREY, GREEN, RED = map(rk.plot.colour, ("exact", "crude", "importance", "threshold"))
+SPOT, VOL, ALPHA, STEPS = 40.0, 0.235, 0.5, 100
+model = rk.models.FractionalSABR(SPOT, VOL, ALPHA, HURST, LEVERAGE, maturity=1, steps=STEPS)
 
 # %% [markdown]
-# ## 1. The model
+# ## 1. Rough volatility
 #
-# In the fractional SABR model, with a zero rate and a horizon of one year,
-#
-# $$\frac{dS_t}{S_t} = \sigma_t\,dW_t, \qquad
-# \sigma_t = \sigma_0 \exp\left(\alpha B^H_t - \tfrac12 \alpha^2 t^{2H}\right).$$
-#
-# The *fractional Brownian motion* $B^H$ is the centred Gaussian process with $B^H_0 = 0$ whose
-# increments have variance $|t-s|^{2H}$. Expanding the square in that statement gives
-#
-# $$\operatorname{Cov}(B^H_t, B^H_s) = \tfrac12\left(t^{2H} + s^{2H} - |t-s|^{2H}\right).$$
-#
-# The term $-\frac12\alpha^2t^{2H}$ therefore keeps $\mathbb{E}[\sigma_t] = \sigma_0$. The Hurst
-# index $H = 1/2$ is ordinary Brownian motion. A smaller $H$ makes short increments larger, so
-# expect a rougher path, although all three have the same law at $t = 1$.
+# In our model the volatility wanders at random. One number, the **Hurst index** $H$, says how
+# jagged its path is. The slider draws the path that the same random numbers give for each $H$.
+
 
 # %%
-x = rng.standard_normal(model.dim)
-fig, ax = plt.subplots()
-for hurst in (0.15, 0.5, 0.9):
-    path = rk.models.FractionalSABR(hurst=hurst).paths(x)
-    ax.plot(path["time"], path["vol"][0], label=f"H = {hurst}")
-ax.set(xlabel="time (years)", ylabel="volatility")
-ax.legend()
-plt.show()
+def draw(ax, hurst):
+    path = rk.models.FractionalSABR(hurst=hurst).paths(np.random.default_rng(SEED).normal(size=200))
+    ax.plot(path["time"], path["vol"][0], lw=1.2)
+    ax.set(xlabel="time (years)", ylabel="volatility", ylim=(0, 0.9))
+
+
+rk.plot.slider(draw, "H", [0.05, 0.15, 0.25, 0.35, 0.5, 0.65, 0.75, 0.9], stills=(0.15, 0.5, 0.9))
 
 # %% [markdown]
-# The same normals give a smooth path at $H = 0.9$ and a violent one at $H = 0.15$.
+# **Figure 1.** A year of volatility. With $H = 1/2$ its logarithm is a Brownian motion. A smaller
+# $H$ gives a rougher path, and a larger one a smoother path.
 #
-# ## 2. Plain Monte Carlo runs out of paths
+# The path comes from a **fractional Brownian motion** $B^H$. This is a normal process that starts
+# at zero, and whose change over a time $d$ has mean 0 and variance $d^{2H}$. Over one day that is a
+# standard deviation of 0.06 for $H = 0.5$, and of 0.44 for $H = 0.15$.
 #
-# The library's model turns 200 standard normals into $S_1$. We price puts by averaging their
-# payoffs. The error should grow as the strike falls, until no path pays.
+# Expanding the square in $\mathbb{E}(B^H_t - B^H_s)^2 = |t-s|^{2H}$ gives the covariance:
+#
+# $$\operatorname{Cov}(B^H_t, B^H_s) = \tfrac12\left(t^{2H} + s^{2H} - |t-s|^{2H}\right). \tag{1}$$
+#
+# The **fractional SABR** model makes the volatility $\sigma$ an exponential of this process, and
+# lets a Brownian motion $W$ drive the price. The interest rate is zero.
+#
+# $$\sigma_t = \sigma_0 \exp\left(\alpha B^H_t - \tfrac12 \alpha^2 t^{2H}\right), \qquad
+# \frac{dS_t}{S_t} = \sigma_t\,dW_t. \tag{2}$$
+#
+# Here $\alpha = 0.5$ sets the size of the volatility's swings. The second term in the exponent
+# keeps its mean at $\sigma_0 = 23.5\%$.
+#
+# In markets, volatility tends to rise when prices fall. The model has a correlation $\rho$ for
+# this, called the **leverage**, which section 3 defines. It is not the shaker's $\rho$.
+#
+# ## 2. Plain simulation runs out of paths
+#
+# The library's model turns 200 standard normals into the final price $S_1$. A put with the strike
+# $K$ pays $(K - S_1)^+$, which is $K - S_1$ if that is positive and zero if not. Its price is the
+# mean payoff.
 
 # %%
-batches = (rng.standard_normal((10_000, model.dim)) for _ in range(CRUDE_PATHS // 10_000))
-final = np.concatenate([model.score(batch) for batch in batches])
+final = np.concatenate([model.score(rng.standard_normal((PATHS, model.dim))) for _ in range(20)])
 for strike in (30, 20, 10, 5, 1):
     payoff = np.maximum(strike - final, 0)
-    error = payoff.std() / math.sqrt(CRUDE_PATHS)
-    price = f"{payoff.mean():.2e} ± {error:.0e}" if payoff.any() else "no estimate"
-    print(f"strike {strike:2}: {np.count_nonzero(payoff):6} paths pay, {price}")
+    price = f"{payoff.mean():.2e} ± {stats.sem(payoff):.0e}" if payoff.any() else "no estimate"
+    print(f"strike {strike:2}: {np.count_nonzero(payoff):6} of {len(final):,} paths pay, {price}")
 
 # %% [markdown]
-# At a strike of 1, one path in 2.5 million pays. The paper's remedy is splitting, which needs to
-# know nothing about the model. Here it is with the paper's levels and shaker.
+# At a strike of 1, only one path in 2.5 million pays. The splitting of
+# [lesson 03](03_splitting.ipynb) can reach such paths, and needs to know nothing about the model.
+# We also ask the library for some of them, to see what a crash looks like.
 
 # %%
-pop = rk.expectation(
-    model,
-    lambda x, price: 1 - price,
-    below=1,
-    method="pop",
-    levels=[32.5, 25, 19.5, 14, 10.5, 7, 5, 3, 2, 1],
-    rho=0.9,
-    rtol=0.1,
-    rng=rng,
+split = rk.expectation(
+    model, lambda x, price: STRIKE - price, below=STRIKE, method="splitting", rtol=0.1, rng=rng
 )
-print(f"{pop} from {pop.evaluations:,} evaluations")
-assert abs(pop.value - TRUTH) < 4 * math.hypot(pop.stderr, TRUTH_ERROR)
+print(f"put {split}, from {split.evaluations:,} evaluations")
 
-# %% [markdown]
-# That works, and it shows what a crash looks like. Expect high volatility rather than mere bad
-# luck.
-
-# %%
-crashes = rk.scenarios(model, below=1, size=100, rtol=0.1, rng=rng)
+crashes = rk.scenarios(model, below=STRIKE, size=100, rtol=0.1, rng=rng)
 fig, (left, right) = plt.subplots(1, 2, figsize=(8.5, 3.8))
 rk.plot.paths(model, crashes, "price", ax=left)
 rk.plot.paths(model, crashes, "vol", ax=right)
 plt.show()
 
 # %% [markdown]
-# Volatility climbs several-fold and stays there. But the slope of the smile is a difference of two
-# nearby prices, so it needs far smaller errors than 10%. For that we use the model's structure.
+# **Figure 2.** Years in which the put pays, against ordinary years in grey. In a crash the
+# volatility climbs to several times its usual value, and stays there.
 #
-# ## 3. Condition on the volatility, then shift it
+# A crash thus needs two things: a high volatility, and falling prices. Section 4 handles the second
+# by a formula, and section 5 the first by a shift. But first we must simulate the model ourselves.
 #
-# **The joint law.** Mandelbrot and van Ness build $B^H$ from a Brownian motion $B$ that has run
-# for ever:
+# ## 3. Simulating the volatility
+#
+# A fractional Brownian motion is a weighted sum of the past shocks of an ordinary Brownian motion
+# $B$. The picture shows the weight that its value at time 1 gives to each shock.
+
+# %%
+u = np.linspace(-1.5, 0.995, 1000)
+fig, ax = plt.subplots(figsize=(6.8, 3.2))
+for hurst in (0.15, 0.5, 0.9):
+    weight = (1 - u) ** (hurst - 0.5) - (u < 0) * np.abs(u) ** (hurst - 0.5)
+    ax.plot(u, weight, label=f"H = {hurst}")
+ax.set(xlabel="time u of the shock", ylabel="its weight at time 1", ylim=(-2, 4))
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# **Figure 3.** For $H = 1/2$, all shocks since time 0 count equally. For a small $H$ the latest
+# shocks count most and soon fade, which makes the path rough. Unless $H = 1/2$, shocks from before
+# today count too.
+#
+# These curves are the bracket in the formula of Mandelbrot and van Ness. In it, $(-u)_+^{H-1/2}$ is
+# zero for $u > 0$, and the constant $C_H$ makes the variance 1 at $t = 1$:
 #
 # $$B^H_t = C_H \int_{-\infty}^t \left[(t-u)^{H-1/2} - (-u)_+^{H-1/2}\right] dB_u, \qquad
-# C_H^2 = \frac{2H\,\Gamma(3/2-H)}{\Gamma(H+1/2)\,\Gamma(2-2H)},$$
+# C_H^2 = \frac{2H\,\Gamma(3/2-H)}{\Gamma(H+1/2)\,\Gamma(2-2H)}. \tag{3}$$
 #
-# where $C_H$ makes the variance 1 at $t = 1$. The price's shock is
-# $W = \rho B + \sqrt{1-\rho^2}\,B'$, with $B'$ independent of $B$. The covariance of two Itô
-# integrals is the integral of their integrands' product, so for $s, t \ge 0$
+# The leverage ties the price to the same shocks. With a second Brownian motion $B'$ that is
+# independent of $B$, the price's shock is $W = \rho B + \sqrt{1-\rho^2}\,B'$.
+#
+# So we must draw $B^H$ and $B$ together, and need their covariance. $B_s$ gives the weight 1 to
+# each shock between 0 and $s$. Different shocks are independent, so the covariance is the integral
+# of the product of the two weights:
 #
 # $$\operatorname{Cov}(B^H_t, B_s) = C_H \int_0^{\min(s,t)} (t-u)^{H-1/2}\,du
-# = \frac{C_H}{H+1/2}\left[t^{H+1/2} - (t-s)_+^{H+1/2}\right].$$
+# = \frac{C_H}{H+1/2}\left[t^{H+1/2} - (t-s)_+^{H+1/2}\right]. \tag{4}$$
 #
-# On a grid of step $h$, write the increments of $B$ as $\sqrt{h}\,Z_1$, for a standard normal
-# vector $Z_1$. Differences in $s$ give the matrix $M = \operatorname{Cov}(B^H, Z_1)$. Then
-# $B^H = M Z_1 + L Z_2$ exactly, where $Z_2$ is a second normal vector and
-# $LL^\top = \operatorname{Cov}(B^H) - MM^\top$ is the part that $Z_1$ does not explain.
+# **Algorithm 1: the volatility on a grid of step $h$.**
 #
-# **Conditioning.** The log price takes Euler steps, with the volatility at the start of each. With
-# $I = \sum \sigma_i\,\Delta B_i$ and $V = \sum \sigma_i^2 h$,
+# 1. Write the steps of $B$ as $\sqrt h\,Z_1$, where $Z_1$ is a standard normal vector.
+# 2. Take differences of equation (4) in $s$, to get the matrix $M = \operatorname{Cov}(B^H, Z_1)$.
+#    Then $MZ_1$ is the part of $B^H$ that these steps explain.
+# 3. The rest has the covariance of equation (1), less $MM^\top$. Factor that as $LL^\top$.
+# 4. With a second normal vector $Z_2$, set $B^H = MZ_1 + LZ_2$, and apply equation (2).
 #
-# $$\log (S_1/S_0) = \rho I - \tfrac12 V + \sqrt{1-\rho^2} \sum \sigma_i\,\Delta B'_i.$$
-#
-# Given $Z = (Z_1, Z_2)$ only the last sum is random, and it is normal. So $S_1$ is lognormal, with
-# log variance $(1-\rho^2)V$ and mean $S_0 \exp(\rho I - \frac12\rho^2 V)$. The put's conditional
-# value $g(Z)$ is Black's formula, and the price is $\mathbb{E}[g(Z)]$. Every path now pays.
-#
-# **Shifting.** Most paths pay almost nothing, so we draw $Z$ from
-# $\mathbb{Q} = N(\theta, \mathrm{Id})$ and weight it by the ratio of densities,
-# $w = \exp(-\theta \cdot Z + |\theta|^2/2)$. Sampling from the density proportional to $g\varphi$
-# would make $wg$ constant. We match its mean, $\theta = \mathbb{E}[Z g] / \mathbb{E}[g]$, which
-# weighted samples can estimate. Each strike's $\theta$ is a good enough sampler to find the next
-# one's.
+# We write $Z$ for $Z_1$ and $Z_2$ together.
 
 # %%
-h = 1 / STEPS
+H, h = HURST, 1 / STEPS
 grid = h * np.arange(STEPS + 1)
-t = grid[1:-1, None]  # Volatility is random at these dates, and needed at no others.
-c_h = math.sqrt(2 * H * math.gamma(1.5 - H) / math.gamma(H + 0.5) / math.gamma(2 - 2 * H))
-with_b = c_h / (H + 0.5) * (t ** (H + 0.5) - np.maximum(t - grid, 0) ** (H + 0.5))
-M = np.diff(with_b) / math.sqrt(h)
-L = np.linalg.cholesky((t ** (2 * H) + t.T ** (2 * H) - abs(t - t.T) ** (2 * H)) / 2 - M @ M.T)
-factor = np.vstack([np.zeros(2 * STEPS - 1), np.hstack([M, L])])
+t = grid[1:-1, None]  # The volatility is known at time 0, and not needed at time 1.
+c_h = np.sqrt(2 * H * gamma(1.5 - H) / gamma(H + 0.5) / gamma(2 - 2 * H))  # equation (3)
+with_b = c_h / (H + 0.5) * (t ** (H + 0.5) - np.maximum(t - grid, 0) ** (H + 0.5))  # equation (4)
+M = np.diff(with_b) / np.sqrt(h)  # step 2
+own = (t ** (2 * H) + t.T ** (2 * H) - abs(t - t.T) ** (2 * H)) / 2  # equation (1)
+L = np.linalg.cholesky(own - M @ M.T)  # step 3
+DIM = 2 * STEPS - 1
+factor = np.vstack([np.zeros(DIM), np.hstack([M, L])])
 
 
-def black_put(forward, strike, deviation):
-    d = np.log(strike / forward) / deviation
-    return strike * ndtr(d + deviation / 2) - forward * ndtr(d - deviation / 2)
+def volatility(z):
+    """Step 4: a row of volatilities, one at the start of each step, for each row of z."""
+    return VOL * np.exp(ALPHA * z @ factor.T - ALPHA**2 * grid[:-1] ** (2 * H) / 2)  # equation (2)
 
-
-def weighted_puts(strike, theta):
-    """Draws Z from N(theta, I), and the terms w g(Z)."""
-    z = theta + rng.standard_normal((PATHS, len(theta)))
-    sigma = VOL * np.exp(ALPHA * z @ factor.T - ALPHA**2 * grid[:-1] ** (2 * H) / 2)
-    i, v = math.sqrt(h) * (sigma * z[:, :STEPS]).sum(axis=1), h * (sigma**2).sum(axis=1)
-    g = black_put(SPOT * np.exp(RHO * i - RHO**2 * v / 2), strike, np.sqrt((1 - RHO**2) * v))
-    return z, g * np.exp(theta @ theta / 2 - z @ theta)
-
-
-theta = np.zeros(2 * STEPS - 1)
-for strike in (25, 15, 8, 4, 2, 1, 1):
-    z, terms = weighted_puts(strike, theta)
-    theta = terms @ z / terms.sum()
-terms = weighted_puts(1, theta)[1]
-put, error = terms.mean(), terms.std(ddof=1) / math.sqrt(PATHS)
-print(f"put = ({put * 1e7:.3f} ± {error * 1e7:.3f})e-07, CV {terms.std() / put:.1f}")
-assert abs(put - TRUTH) < 4 * math.hypot(error, TRUTH_ERROR) < 0.1 * TRUTH
 
 # %% [markdown]
-# The CV is near 1, against about 2,000 for plain sampling. `rk.models.smile` does the same for many
-# strikes at once, and inverts Black's formula in logarithms, so that tiny prices keep their digits.
-# It should agree with our price, and with a direct inversion of it.
+# ## 4. Averaging by a formula
+#
+# $Z$ fixes the volatility, but the price still depends on $B'$. Let us hold $Z$ fixed, and draw
+# only $B'$.
+#
+# We hold the volatility constant within each step. The log price then changes by
+# $\sigma_i\,\Delta W_i - \sigma_i^2h/2$ in step $i$, where $\Delta W_i$ is the step of $W$.
 
 # %%
-wing = rk.models.smile(model, [1, 2], rtol=0.005, rng=rng)
-ours = brentq(lambda vol: black_put(SPOT, 1, vol) - put, 0.1, 3)
-print(f"put {wing.prices[0]}, implied volatility {wing.vols[0]}; ours {ours:.3f}")
-assert abs(wing.prices[0].value - put) < 4 * math.hypot(wing.prices[0].stderr, error)
-assert abs(wing.prices[0].value - TRUTH) < 4 * math.hypot(wing.prices[0].stderr, TRUTH_ERROR)
+z = rng.standard_normal((2 * PATHS, DIM))
+order = np.argsort((volatility(z) ** 2).sum(axis=1))
+fig, ax = plt.subplots()
+for row, name, shade in ((order[len(z) // 2], "an ordinary", GREY), (order[-1], "a wild", GREEN)):
+    sigma = volatility(z[row])
+    others = np.sqrt(1 - LEVERAGE**2) * rng.standard_normal((PATHS, STEPS))
+    logs = np.sqrt(h) * (LEVERAGE * z[row, :STEPS] + others) @ sigma - h * sigma @ sigma / 2
+    ax.hist(logs, 60, density=True, color=shade, alpha=0.7, label=f"given {name} volatility")
+ax.axvline(np.log(STRIKE / SPOT), color=RED, ls=":", label="the strike")
+ax.set(xlabel="log(final price / spot)", ylabel="density")
+ax.legend()
+plt.show()
 
 # %% [markdown]
-# The volatility is known some thirty times more precisely than the price, because this far out a
-# small change in volatility moves the price a great deal. Now the whole smile, for three leverages.
-# A negative $\rho$ pairs falls with high volatility, so it should lift the left wing.
+# **Figure 4.** The final log price for two fixed paths of the volatility, the median and the
+# wildest of 20,000. Each histogram is a normal bell. We know a normal law's tail by a formula, so
+# we need not wait for a draw to land beyond the strike.
+#
+# To find the bell, add up the steps. Write $I = \sum \sigma_i\,\Delta B_i$ and
+# $Q = \sum \sigma_i^2 h$, which both depend on $Z$ alone. Then
+#
+# $$\log (S_1/S_0) = \rho I - \tfrac12 Q + \sqrt{1-\rho^2} \sum \sigma_i\,\Delta B'_i. \tag{5}$$
+#
+# Given $Z$, the last term is a sum of independent normals. So $S_1$ is lognormal, with a mean $F$
+# and a standard deviation $s$ of its logarithm:
+#
+# $$F = S_0\,e^{\rho I - \rho^2 Q/2}, \qquad s = \sqrt{(1-\rho^2)\,Q}. \tag{6}$$
+#
+# The mean payoff of a put on a lognormal price is Black and Scholes' formula. We call it $g(Z)$:
+#
+# $$g(Z) = K\,\Phi(d + s/2) - F\,\Phi(d - s/2), \qquad d = \frac{\log(K/F)}{s}. \tag{7}$$
+#
+# The put's price is $\mathbb{E}[g(Z)]$. Replacing a payoff by its mean given part of the inputs is
+# called **conditional Monte Carlo**. It keeps the mean, and can only lower the variance.
+
 
 # %%
+def black_put(forward, strike, s):
+    d = np.log(strike / forward) / s
+    return strike * ndtr(d + s / 2) - forward * ndtr(d - s / 2)  # equation (7)
+
+
+def g(z, strike=STRIKE):
+    sigma = volatility(z)
+    i, q = np.sqrt(h) * (sigma * z[:, :STEPS]).sum(axis=1), h * (sigma**2).sum(axis=1)
+    forward = SPOT * np.exp(LEVERAGE * i - LEVERAGE**2 * q / 2)  # equation (6)
+    return black_put(forward, strike, np.sqrt((1 - LEVERAGE**2) * q))
+
+
+terms, payoff = g(z, 20), np.maximum(20 - final, 0)
+print(f"strike 20: {terms.mean():.2e} ± {stats.sem(terms):.0e}, from a tenth of the paths")
+assert abs(terms.mean() - payoff.mean()) < 4 * np.hypot(stats.sem(terms), stats.sem(payoff))
+terms = g(z)
+print(f"strike {STRIKE:g}: the largest term is {terms.max() / terms.sum():.0%} of the sum")
+
+# %% [markdown]
+# At a strike of 20 this agrees with plain simulation. At our far strike every path now pays
+# something, but one wild path gives much of the total. We still need to make such paths common.
+#
+# ## 5. Shifting the volatility
+#
+# As in lesson 01, we draw $Z$ with a mean $\theta$, which is now a vector. The weights of the
+# coordinates multiply, which gives
+#
+# $$w = \exp\left(-\theta \cdot Z + \tfrac12|\theta|^2\right). \tag{8}$$
+#
+# The ideal proposal would make every term $w\,g$ equal, so its density is proportional to
+# $g(z)\,\varphi(z)$. We cannot draw from it, but we can find its peak, or **mode**. Taking
+# logarithms, the mode is the $z$ that minimises
+#
+# $$\tfrac12|z|^2 - \log g(z). \tag{9}$$
+#
+# The first term is the cost of an unlikely path, and the second is its reward.
+#
+# The ideal proposal is not symmetric about its mode, so its mean is a better centre. Weighted draws
+# from around the mode can estimate that mean:
+#
+# $$\theta = \frac{\sum_i w_i\,g(Z_i)\,Z_i}{\sum_i w_i\,g(Z_i)}. \tag{10}$$
+#
+# **Algorithm 2: the price of a far put.**
+#
+# 1. Minimise equation (9), and let $\theta$ be the mode.
+# 2. Draw a pilot sample around $\theta$, and update $\theta$ by equation (10). Do this twice.
+# 3. Draw a fresh sample, and average its terms $w\,g(Z)$.
+
+
+# %%
+def cost_and_slope(z):
+    """Equation (9), and its gradient from a small step in each coordinate."""
+    points = z + 1e-6 * np.vstack([np.zeros(DIM), np.eye(DIM)])
+    costs = (points**2).sum(axis=1) / 2 - np.log(g(points) + 1e-300)
+    return costs[0], (costs[1:] - costs[0]) / 1e-6
+
+
+def weighted_puts(theta):
+    z = theta + rng.standard_normal((PATHS, DIM))
+    return z, g(z) * np.exp(theta @ theta / 2 - z @ theta)  # equation (8)
+
+
+theta = mode = optimize.minimize(cost_and_slope, np.zeros(DIM), jac=True, method="L-BFGS-B").x
+for _ in range(2):  # step 2
+    z, terms = weighted_puts(theta)
+    theta = terms @ z / terms.sum()  # equation (10)
+terms = np.concatenate([weighted_puts(theta)[1] for _ in range(15)])  # step 3
+PUT, ERROR = terms.mean(), stats.sem(terms)
+print(f"put {PUT:.3e} ± {ERROR:.0e}; the CV of a term is {terms.std() / PUT:.1f}")
+assert abs(PUT - split.value) < 4 * np.hypot(ERROR, split.stderr) and ERROR < 0.01 * PUT
+
+fig, ax = plt.subplots(figsize=(6.8, 3.2))
+for point, name, shade, style in (
+    (np.zeros(DIM), "no shift", GREY, "-"),
+    (mode, "at the mode", GREEN, "--"),
+    (theta, "at the mean", GREEN, "-"),
+):
+    ax.plot(grid[:-1], volatility(point), style, color=shade, label=name)
+ax.set(xlabel="time (years)", ylabel="volatility", ylim=(0, None))
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# **Figure 5.** The volatility at the centre of each proposal. The shift describes the same long
+# spell of high volatility that the crashes of figure 2 had.
+#
+# The price agrees with splitting, which used neither our formula nor our shift. The CV of a term is
+# near 1, against about 2,000 for plain simulation.
+#
+# ## 6. The library, and the smile
+#
+# Traders quote an option by its **implied volatility**, the constant volatility at which Black and
+# Scholes' formula gives its price. The curve of implied volatility against the strike is the
+# **smile**.
+#
+# `rk.models.smile` follows algorithm 2, with one shift for each strike, and returns both prices and
+# implied volatilities. It should agree with ours.
+
+# %%
+wing = rk.models.smile(model, STRIKE, rtol=0.005, rng=rng)
+ours = optimize.brentq(lambda vol: black_put(SPOT, STRIKE, vol) - PUT, 0.1, 3)
+print(f"put {wing.prices[0]}; implied volatility {wing.vols[0]}, and ours {ours:.4f}")
+assert abs(wing.prices[0].value - PUT) < 4 * np.hypot(wing.prices[0].stderr, ERROR)
+
 fig, ax = plt.subplots()
 for rho in (0, -0.3, -0.7):
-    smile = rk.models.smile(
-        rk.models.FractionalSABR(leverage=rho), [1, 2, 4, 8, 15, 25, 40, 55, 80, 130], rng=rng
-    )
+    other = rk.models.FractionalSABR(hurst=HURST, leverage=rho)
+    smile = rk.models.smile(other, [1, 2, 4, 8, 15, 25, 40, 55, 80, 130], rng=rng)
     rk.plot.wing(smile, label=f"ρ = {rho}", ax=ax)
 plt.show()
 
 # %% [markdown]
-# It tilts the whole curve. The 95% intervals are drawn, and are mostly smaller than the markers.
+# **Figure 6.** The smile for three leverages. A negative $\rho$ pairs falls with high volatility,
+# and so lifts the left side. The 95% intervals are mostly smaller than the markers.
 #
-# ## 4. Do the error bars hold?
-#
-# We repeat the run and count the intervals that cover the independent answer. To compare methods
-# at equal cost we use relative variance times evaluations, pilots included: the evaluations that a
-# 100% error would take. For plain sampling it is $\mathrm{CV}^2$, which is at least $(1-p)/p$ when
-# only a share $p$ of the paths pay.
+# Do those intervals hold? We repeat the library's run, and count how often it covers our own, much
+# more precise price. We also compare the methods by their work, the squared relative error times
+# the evaluations.
 
 # %%
-runs = [rk.models.smile(model, 1, rng=rng).prices[0] for _ in range(REPEATS)]
-values = np.array([run.value for run in runs])
-covered = sum(run.ci()[0] <= TRUTH <= run.ci()[1] for run in runs)
-claimed = np.mean([run.rel_error for run in runs])
-print(f"{covered} of {REPEATS} cover; claimed error {claimed:.1%}, seen {values.std() / TRUTH:.1%}")
-assert covered >= 0.83 * REPEATS
+runs = [rk.models.smile(model, STRIKE, rng=rng).prices[0] for _ in range(REPEATS)]
+covered = np.mean([low <= PUT <= high for low, high in (run.ci() for run in runs)])
+print(f"coverage {covered:.0%}")
+assert covered > 0.95 - 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 
-costs = {
-    "plain sampling, at least": 1 / pop.diagnostics["probability"].value,
-    "POP": pop.rel_error**2 * pop.evaluations,
-    "conditioning and shifting": values.var() / TRUTH**2 * np.mean([r.evaluations for r in runs]),
-}
-for method, cost in costs.items():
-    print(f"{method:26} {float(f'{cost:.1g}'):>11,.0f}")
+squares = np.mean([(run.value / PUT - 1) ** 2 for run in runs])
+for method, work in {
+    "plain simulation, at least": 1 / split.diagnostics["probability"].value,
+    "splitting": split.rel_error**2 * split.evaluations,
+    "formula and shift": squares * np.mean([run.evaluations for run in runs]),
+}.items():
+    print(f"{method:27} work {float(f'{work:.1g}'):>9,.0f}")
 
 # %% [markdown]
-# Splitting gains a factor of roughly a thousand knowing nothing, and the structure gains about as
-# much again.
+# Splitting gains a factor of a thousand or more. The model's structure gains several hundred more.
 #
-# ## 5. The slope of the wing: Table 3.3.1
+# ## 7. What the slope of the smile says
 #
-# Let $k = \log(S_0/K)$, and suppose the implied variance grows like $\beta k$ as the strike $K$
-# falls. Far from the money, each $\Phi$ in Black's formula is $\varphi$ times a slowly changing
-# factor, and the two terms share one exponential. Up to such factors the put is then
-#
-# $$K\,\varphi\left(\frac{k}{\sqrt{\beta k}} - \frac{\sqrt{\beta k}}{2}\right) \propto K^{1+q},
-# \qquad q = \frac{1}{2\beta} + \frac{\beta}{8} - \frac12,$$
-#
-# because half the square of the argument is $kq$, and $e^{-k}$ is proportional to $K$.
-#
-# The put's derivative in $K$ is $\mathbb{P}(S_1 \le K)$, which therefore behaves like $K^q$. So
-# $\mathbb{E}[S_1^{-r}]$ is finite for $r < q$ and infinite for $r > q$: this is Lee's moment
-# formula, and $q$ is the *critical moment*. The paper takes $\beta$ to be the chord between the
-# strikes 1 and 2. Here are all 32 cells of its table beside ours.
-
-# %%
-PAPER = {
-    -0.3: [2.6133, 2.5515, 2.8058, 2.9753, 0.8251, 0.8267, 0.9211, 0.9632],
-    -0.5: [2.4222, 2.3823, 2.6733, 2.8715, 0.7905, 0.7913, 0.8950, 0.9449],
-    -0.7: [2.2593, 2.2042, 2.5465, 2.7918, 0.7597, 0.7591, 0.8686, 0.9277],
-    -0.9: [2.1235, 2.0653, 2.4339, 2.6919, 0.7325, 0.7297, 0.8449, 0.9113],
-}
-columns = [(alpha, hurst) for alpha in (0.5, 1.0) for hurst in (0.15, 0.25, 0.75, 0.9)]
-print("α, H        ", *(f"{alpha}, {hurst:<4}" for alpha, hurst in columns))
-gaps, errors = [], []
-for rho, printed in PAPER.items():
-    cells = [rk.models.FractionalSABR(SPOT, VOL, alpha, hurst, rho) for alpha, hurst in columns]
-    found = [rk.models.smile(cell, [1, 2], rtol=0.008, rng=rng).moment for cell in cells]
-    print(f"ρ = {rho} ours", *(f"{q.value:<9.3f}" for q in found))
-    print("       paper ", *(f"{q:<9.3f}" for q in printed))
-    gaps += [q.value / theirs - 1 for q, theirs in zip(found, printed)]
-    errors += [q.rel_error for q in found]
-print(f"our errors are at most {max(errors):.1%}")
-print(f"ours over the paper's: {min(gaps):+.1%} to {max(gaps):+.1%}, mean {np.mean(gaps):+.1%}")
-assert all(abs(gap) < 0.02 + 4 * error for gap, error in zip(gaps, errors))
-
-# %% [markdown]
-# The table reproduces to about 2%. Ours are a little higher on average, by more than our noise. The
-# paper does not say how it steps the price, which may be the cause.
-#
-# ## 6. What the table does not show
-#
-# Lee's formula is about the limit $K \to 0$. If the strikes 1 and 2 were near that limit, a chord
-# further out would give the same $q$. So would the ratio of implied variance to $k$, which the
-# paper says makes little difference. We test both.
+# Let $k = \log(S_0/K)$ measure how far out the strike is. We plot the square of the implied
+# volatility against $k$, down to absurdly small strikes.
 
 # %%
 strikes = np.array([10, 1, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12])
 wings = [rk.models.smile(model, [strike, 2 * strike], rng=rng) for strike in strikes]
-chord = np.array([(w.moment.value, 2 * w.moment.stderr) for w in wings])
-beta = np.array([w.vols[0].value ** 2 for w in wings]) / np.log(SPOT / strikes)
-
-fig, ax = plt.subplots()
-ax.errorbar(strikes, *chord.T, fmt="o-", color=rk.plot.colour("importance"), label="from the chord")
-ratio = 1 / (2 * beta) + beta / 8 - 1 / 2
-ax.plot(strikes, ratio, "s-", color=rk.plot.colour("formula"), label="from implied variance / k")
-ax.axhline(PAPER[-0.3][0], color=rk.plot.colour("reference"), ls="--", label="Table 3.3.1")
-ax.set(xscale="log", xlabel="strike", ylabel="q", ylim=(0, None))
-ax.legend()
+k = np.log(SPOT / strikes)
+fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4))
+left.plot(k, [wing.vols[0].value ** 2 for wing in wings], "o-", color=GREEN)
+right.plot(k, [wing.moment.value for wing in wings], "o-", color=GREEN)
+left.set(xlabel="k", ylabel="squared implied volatility", ylim=(0, None))
+right.set(xlabel="k", ylabel="q from the slope, by equation (11)", ylim=(0, None))
 plt.show()
-assert chord[-1, 0] < PAPER[-0.3][0] / 2
+assert wings[-1].moment.value < wings[1].moment.value / 2
 
 # %% [markdown]
-# The two readings differ, and both keep falling. In fact the limit is zero. Take any $r > 0$, and
-# condition on everything but the last step's shock $Z$. That step multiplies $S^{-r}$ by
+# **Figure 7.** Left: over any short stretch the curve is nearly a line, but its slope keeps rising.
+# Right: the power $q$ that the slope implies, which we now derive.
 #
-# $$\mathbb{E}\left[e^{-r(\sigma\sqrt{h}Z - \sigma^2h/2)}\right] = e^{(r^2 + r)\sigma^2 h/2}.$$
+# Suppose that the squared implied volatility were exactly $\beta k$. Far from the money, a normal
+# tail is the density $\varphi$ times a slowly changing factor. Up to such factors, equation (7)
+# with $s^2 = \beta k$ is
 #
-# Given all earlier shocks and volatilities, this last $\sigma$ is still lognormal, and a lognormal
-# variable has no finite exponential moment. So every negative moment of $S_1$ is infinite.
+# $$K\,\varphi\left(\frac{k}{s} - \frac{s}{2}\right) \propto K e^{-qk} \propto K^{1+q},
+# \qquad q = \frac{1}{2\beta} + \frac{\beta}{8} - \frac12. \tag{11}$$
 #
-# This is a failure that **no diagnostic notices**. Each error bar above is honest, but about the
-# chord, which is a useful description of the smile near those strikes and not a critical moment.
+# The put's derivative in $K$ is $\mathbb{P}(S_1 \le K)$, which therefore falls like $K^q$. So a
+# steeper smile means a heavier tail of crashes. The mean of $S_1^{-r}$ would be finite for $r < q$
+# and infinite for $r > q$. This is **Lee's moment formula**, and $q$ is the **critical moment**.
 #
-# A failure of the sampling is easier to see. With too small a budget to find $\theta$, the paths
-# that matter are seldom or never drawn.
+# But Lee's formula is about the limit $K \to 0$, and in figure 7 $q$ keeps falling. Exercise 2
+# shows that its limit is zero.
+#
+# No diagnostic notices this. A $q$ that is read at the strike 1 has a small and honest error bar.
+# It describes the smile near that strike, and it is not the critical moment.
+#
+# A failure of the sampling is easier to see. With too small a budget to find the shift, the paths
+# that matter are seldom drawn, and the library says so.
 
 # %%
 with warnings.catch_warnings():
-    warnings.simplefilter("ignore", rk.EstimateWarning)
-    starved = rk.models.smile(model, 1, max_evaluations=1000, rng=rng).prices[0]
-print(f"{starved} against {TRUTH:.1e}", *starved.warnings, sep="\n- ")
+    warnings.simplefilter("ignore", rk.EstimateWarning)  # They are on the result too.
+    starved = rk.models.smile(model, STRIKE, max_evaluations=1000, rng=rng).prices[0]
+print(f"{starved} against {PUT:.1e}", *starved.warnings, sep="\n- ")
+assert starved.warnings
 
 # %% [markdown]
-# ## 7. When to use it
+# ## 8. When to use it
 #
-# Use `rk.models.smile` for European options in this model. For a payoff that depends on the price's
-# path, or a model with no normal part to integrate out, use `rk.expectation`, as in section 2.
+# Whenever part of a model has a formula, average that part by the formula, and shift the rest.
+# `rk.models.smile` does so for European options in this model. For a payoff that depends on the
+# price's whole path, use `rk.expectation`, as in section 2.
 #
-# We did not show the bias of the time grid, which shrinks slowly when $H$ is small, or calls under
-# positive leverage, part of whose value lies on paths too rare to sample. The rough Bergomi model
-# starts its integral at $0$ rather than $-\infty$, and is a different model.
+# We did not show the bias of the time grid, which shrinks slowly when $H$ is small. Nor did we
+# treat calls under a positive leverage, part of whose value lies on paths too rare to sample. The
+# rough Bergomi model starts the integral of equation (3) at 0, and is a different model.
 #
 # ## Exercises
 #
-# **1.** With $\rho = 0$, Black's formula at the forward $S_0$ is averaged over $V$. Its put at
-# $S_0e^{-k}$ is $e^{-k}$ times its call at $S_0e^{k}$, whatever the variance. Deduce that the smile
-# is symmetric in the log strike, and check it at the strikes 4 and 400.
+# **1.** Show that with $\rho = 0$ the smile is symmetric in the log strike. Check this at the
+# strikes 4 and 400.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 1**
+#
+# With $\rho = 0$, equation (6) gives $F = S_0$ on every path. By equation (7), the put at the
+# strike $S_0e^{-k}$ is
+#
+# $$S_0e^{-k}\,\Phi(-k/s + s/2) - S_0\,\Phi(-k/s - s/2).$$
+#
+# Black and Scholes' call at the strike $S_0e^{k}$ is $e^k$ times this, whatever $s$ is. The
+# identity therefore survives averaging over $Z$. So a volatility that gives the put's price also
+# gives the call's.
 
 # %% tags=["solution"]
-# Solution to exercise 1
-# The identity survives averaging over V, so one volatility prices both options.
-uncorrelated = rk.models.FractionalSABR(leverage=0)
+uncorrelated = rk.models.FractionalSABR(hurst=HURST, leverage=0)
 low, high = (rk.models.smile(uncorrelated, strike, rng=rng).vols[0] for strike in (4, 400))
 print(low, "and", high)
-assert abs(low.value - high.value) < 4 * math.hypot(low.stderr, high.stderr)
+assert abs(low.value - high.value) < 4 * np.hypot(low.stderr, high.stderr)
 
 # %% [markdown]
-# **2.** Consider the variance of $B^H_1$ that the increments of $B$ after time 0
-# explain. Show from the integral that it tends to $C_H^2/(2H)$ as the grid is refined. The rest
-# comes from before today. Check the limit for $H = 0.75$ with the rows of $M$.
+# **2.** Show that the mean of $S_1^{-r}$ is infinite for every $r > 0$. It is enough to look at the
+# last step of the grid.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 2**
+#
+# Fix everything but the last step's shock $\xi$. That step multiplies $S^{-r}$ by a factor whose
+# mean is
+#
+# $$\mathbb{E}\left[e^{-r(\sigma\sqrt{h}\,\xi - \sigma^2h/2)}\right]
+# = e^{(r^2 + r)\,\sigma^2 h/2}.$$
+#
+# Now average over this last $\sigma$. Given all earlier shocks and volatilities, it is still
+# $c\,e^{bX}$ for a standard normal $X$ and some $b > 0$. The factor grows like
+# $\exp(c'e^{2bx})$ in $x$, which no density $e^{-x^2/2}$ can hold down. So the mean is infinite.
+#
+# The code takes $b$ from the matrix $L$, and finds where the integrand starts to grow. That is so
+# far out that no simulation would see it.
 
 # %% tags=["solution"]
-# Solution to exercise 2
-# The variance of the integral from 0 to 1 is C_H^2 times the integral of (1 - u)^(2H - 1).
-hurst = 0.75
-c_squared = 2 * hurst * math.gamma(1.5 - hurst) / math.gamma(hurst + 0.5)
-c_squared /= math.gamma(2 - 2 * hurst)
-row = np.diff(-((1 - grid) ** (hurst + 0.5))) * math.sqrt(c_squared / h) / (hurst + 0.5)
-print(f"on the grid {row @ row:.3f}, in the limit {c_squared / (2 * hurst):.3f}")
-assert abs(row @ row - c_squared / (2 * hurst)) < 1e-3
+x, b = np.arange(1.0, 2000), ALPHA * L[-1, -1]
+log_of_exponent = np.log(VOL**2 * h) + 2 * b * x  # for r = 1
+wins = x[log_of_exponent > np.log(x**2 / 2)]
+print(f"the factor beats the density from about {wins[0]:.0f} standard deviations")
+assert wins[0] > 10
 
 # %% [markdown]
 # ## References
 #
-# - A. Agarwal, S. De Marco, E. Gobet and G. Liu (2017), *Rare event simulation related to financial
-#   risks: efficient estimation and sensitivity analysis*, hal-01219616, section 3.3. It is our
-#   source for the model, for Mandelbrot and van Ness's integral and for the moment formula of Lee
-#   (2004).
+# - Agarwal, De Marco, Gobet and Liu (2017), *Rare event simulation related to financial risks:
+#   efficient estimation and sensitivity analysis*, hal-01219616, section 3.3. It is our source for
+#   the model, for Mandelbrot and van Ness's integral and for the formula of Lee (2004). Its table
+#   of moments is in [the replication](replications/agarwal2017.ipynb).
+#
+# **Next:** [08 What drives a rare loss, and what it looks like](08_sensitivities.ipynb)

@@ -10,14 +10,40 @@
 # # What drives a rare loss, and what it looks like
 #
 # A basket of two shares is worth 200. The chance that it is worth 100 or less in a year is
-# $1.7 \times 10^{-3}$, if our volatilities and correlation are right. They never are, so which
-# matters most? We will find that one more point of the first share's volatility raises the
-# probability by about a fifth, and one more point of correlation by under 3%. Following Agarwal et
-# al. (2017), we get all such sensitivities from a single run, and then look at the losses
-# themselves.
+# $1.7 \times 10^{-3}$, if our volatilities and correlation are right. They never are exactly right,
+# so which of them matters most?
 #
-# You need the density of a normal vector, and the shaker of notebook 01. The notebook runs in under
-# a minute, once the library's kernels have been compiled.
+# We will find that one more point of the first share's volatility raises the chance by about a
+# fifth. One more point of correlation raises it by under 3%. A single run gives all such figures.
+#
+# **You will learn**
+#
+# - why bumping a parameter and simulating again works badly for a rare event;
+# - how to write a sensitivity as an average over the event;
+# - how to derive the weights for that average, and how to test them;
+# - how scenarios of the loss explain its sensitivities.
+#
+# **You need** [lesson 01](01_importance_sampling.ipynb), partial derivatives, and the density of a
+# normal vector. The notebook runs in under a minute.
+#
+# **Contents**
+#
+# - [1\. The question, and an exact answer](#1.-The-question,-and-an-exact-answer)
+# - [2\. Bumping runs out of paths](#2.-Bumping-runs-out-of-paths)
+# - [3\. Differentiate the density instead](#3.-Differentiate-the-density-instead)
+# - [4\. The weights of the basket](#4.-The-weights-of-the-basket)
+# - [5\. Averaging over the event](#5.-Averaging-over-the-event)
+# - [6\. Stress scenarios](#6.-Stress-scenarios)
+# - [7\. Breaking it](#7.-Breaking-it)
+# - [8\. When to use it](#8.-When-to-use-it)
+# - [Exercises](#Exercises)
+# - [References](#References)
+
+# %% tags=["parameters"]
+SEED = 4  # of every random number below
+LEVEL = 100.0  # the basket's value that counts as a disaster. Try 110.0.
+PATHS = 200_000  # in one plain simulation
+REPEATS = 60  # runs in the test of an error bar
 
 # %%
 import warnings
@@ -30,90 +56,128 @@ from scipy.special import ndtr
 import rarekit as rk
 
 rk.plot.use_style()
-rng = np.random.default_rng(4)
-PATHS, CHAINS, STEPS, REPEATS = 200_000, 200, 1000, 100
+rng = np.random.default_rng(SEED)
+BLACK, GREY, BLUE, ORANGE, RED = map(
+    rk.plot.colour, ("exact", "crude", "auto", "formula", "broken")
+)
 
+# %% [markdown]
+# ## 1. The question, and an exact answer
+#
+# We hold $a_i$ units of share $i$, for $i = 0, 1$. The share has the price $S_i$ today, the growth
+# rate $\mu$ and the volatility $\sigma_i$. After one year the holding is worth
+#
+# $$X_i = a_i S_i \exp\left(\mu - \tfrac12\sigma_i^2 + \sigma_i W_i\right). \tag{1}$$
+#
+# The shocks $W_0$ and $W_1$ are standard normal, with a correlation $c$. We make them from
+# independent normals, as $W_0 = Z_0$ and $W_1 = cZ_0 + \sqrt{1-c^2}\,Z_1$. The event is
+# $A = \{X_0 + X_1 \le K\}$, with $K = 100$.
+#
+# The **sensitivity** of its probability $p$ to a parameter $\lambda$ is
+#
+# $$s = \frac{\partial \log p}{\partial\lambda}
+# = \frac1p\,\frac{\partial p}{\partial\lambda}. \tag{2}$$
+#
+# This is a relative change, so it stays readable however small $p$ is. If $s = 20$, then adding
+# 0.01 to $\lambda$ raises $p$ by about 20%. We follow three parameters: the units $a_0$, which the
+# library calls `weights[0]`, the volatility $\sigma_0$, and the correlation.
+
+# %%
 basket = rk.models.Basket(
     spot=[10, 20], weights=[10, 5], vol=[0.25, 0.225], drift=0.01, correlation=0.9, maturity=1
 )
-K, NAMES = 100, ["weights[0]", "vol[0]", "correlation[0,1]"]
+DIRECTIONS = {"weights[0]": [1, 0], "vol[0]": [1, 0], "correlation[0,1]": [[0, 1], [1, 0]]}
 
 
 def bumped(name, h, model=basket):
     """The model with h added to one parameter."""
     key = name.split("[")[0]
-    change = 1 - np.eye(2) if key == "correlation" else np.eye(2)[int(name[-2])]
-    return rk.models.Basket(**{**model.parameters, key: model.parameters[key] + h * change})
+    changed = model.parameters[key] + h * np.array(DIRECTIONS[name])
+    return rk.models.Basket(**{**model.parameters, key: changed})
 
 
 # %% [markdown]
-# ## 1. The question, and an exact answer
+# With only two shares we can check everything. Given $Z_0$, the first holding is known, and
+# $\log X_1$ is normal with some mean $m$ and the deviation $\sigma_1\sqrt{1-c^2}$. So
 #
-# We hold $a_i$ units of share $i$. After one year that holding is worth
+# $$p = \int \Phi\left(\frac{\log(K - X_0) - m}{\sigma_1\sqrt{1-c^2}}\right)
+# \varphi(z_0)\,dz_0. \tag{3}$$
 #
-# $$X_i = a_i S_i \exp\left(\mu - \tfrac12\sigma_i^2 + \sigma_i W_i\right),$$
-#
-# where $W = LZ$ is normal with correlation matrix $C = LL^\top$, and $Z$ is standard normal. The
-# event is $A = \{X_0 + X_1 \le K\}$. For a payoff $f$ and a parameter $\lambda$ we want
-#
-# $$\frac{\partial}{\partial\lambda} \log \mathbb{E}[f(X)\,1_A],$$
-#
-# the *relative* change per unit of $\lambda$, which stays readable however small the value is. The
-# digital $f = 1$ gives the probability $p$, and $f = K - X_0 - X_1$ gives a put.
-#
-# With two shares we can check everything. Given $Z_0$, the first holding is known and the second is
-# lognormal, so the payoff's mean is Black's formula at the strike $K - X_0$. One integral over
-# $Z_0$ remains. It has no noise, so a tiny bump differentiates it.
+# A sum over a fine grid computes this integral with no noise, so a tiny bump can differentiate it.
 
 
 # %%
-def exact(model, strike=K, put=False):
+def exact(model, level=LEVEL):
     z = np.linspace(-12, 12, 24_001)
     (s0, s1), c = model.vol, model.correlation[0, 1]
-    forward = model.weights * model.spot * np.exp(model.drift)
-    room = np.maximum(strike - forward[0] * np.exp(s0 * z - s0**2 / 2), 1e-300)
-    mean, deviation = forward[1] * np.exp(s1 * c * z - (s1 * c) ** 2 / 2), s1 * np.sqrt(1 - c**2)
-    d = np.log(room / mean) / deviation + deviation / 2
-    given_z = room * ndtr(d) - mean * ndtr(d - deviation) if put else ndtr(d)
-    return given_z @ stats.norm.pdf(z) * (z[1] - z[0])
+    medians = model.weights * model.spot * np.exp(model.drift - model.vol**2 / 2)
+    room = np.maximum(level - medians[0] * np.exp(s0 * z), 1e-300)  # K - X_0, by equation (1)
+    m = np.log(medians[1]) + s1 * c * z
+    given_z = ndtr((np.log(room) - m) / (s1 * np.sqrt(1 - c**2)))
+    return np.trapezoid(given_z * stats.norm.pdf(z), z)  # equation (3)
 
 
-def exact_slope(name, strike=K, put=False, model=basket):
-    up, down = (exact(bumped(name, h, model), strike, put) for h in (1e-6, -1e-6))
-    return np.log(up / down) / 2e-6
+def exact_slope(name, level=LEVEL, model=basket):
+    up, down = (exact(bumped(name, h, model), level) for h in (1e-6, -1e-6))
+    return np.log(up / down) / 2e-6  # equation (2)
 
 
-print(f"p = {exact(basket):.4e}", *(f"{name} {exact_slope(name):.3f}" for name in NAMES), sep="\n")
+print(f"p = {exact(basket):.4e}")
+for name in DIRECTIONS:
+    print(f"{name:17} s = {exact_slope(name):.3f}")
 
 # %% [markdown]
-# ## 2. Finite differences run out of paths
+# ## 2. Bumping runs out of paths
 #
-# The usual method simulates at $\lambda + h$ and $\lambda - h$ with the same normals, and divides
-# the difference by $2h$. For the digital, a path contributes only if the bump carries it across the
-# boundary of $A$. Write $s$ for the sensitivity. Of $n$ paths about $2h\,|s|\,p\,n$ cross, and a
-# count's relative error is one over its square root:
+# The usual method is a **finite difference**. It simulates at $\lambda + h$ and at $\lambda - h$
+# with the same normals, and divides the change in the hits by $2h$. The picture shows which paths
+# make up that change.
+
+# %%
+ordinary = rng.standard_normal((PATHS, 2))
+
+
+def draw(ax, h):
+    z = ordinary[ordinary[:, 0] < -1.8]
+    up, down = (bumped("vol[0]", bump).score(z) <= LEVEL for bump in (h, -h))
+    ax.plot(*z[~up & ~down].T, ".", ms=1, color=GREY, alpha=0.4, label="never a hit")
+    ax.plot(*z[up & down].T, ".", ms=2, color=BLACK, label="always a hit")
+    ax.plot(*z[up != down].T, ".", ms=4, color=RED, label="changes")
+    ax.set(xlabel="$Z_0$", ylabel="$Z_1$", xlim=(-4.6, -1.8), ylim=(-4, 5))
+    ax.set_title(f"{np.sum(up != down)} of {PATHS:,} paths change")
+    ax.legend(loc="upper left", markerscale=2, fontsize="small")
+
+
+rk.plot.slider(draw, "h", [0.0003, 0.001, 0.003, 0.01, 0.03, 0.1], stills=(0.001, 0.01, 0.1))
+
+# %% [markdown]
+# **Figure 1.** The paths near the event, when the first volatility is bumped by $\pm h$. Only the
+# red ones contribute. A small bump has very few of them. A large one has many, but they come from
+# far on both sides of the event's edge.
 #
-# $$\text{relative error} \approx \frac{1}{\sqrt{2h\,|s|\,p\,n}}.$$
+# By equation (2), the two probabilities differ by about $2h\,|s|\,p$. So that share of the $n$
+# paths is red. A count's relative error is one over the square root of its mean, which gives
 #
-# So a small bump is noisy, while a large one has a bias of order $h^2$ from the curvature.
-# Balancing the two gives $h \propto n^{-1/5}$ and an error that falls like $n^{-2/5}$, more slowly
-# than Monte Carlo's usual rate. Expect a valley, with a floor of several percent.
+# $$\text{relative error} \approx \frac{1}{\sqrt{2h\,|s|\,p\,n}}. \tag{4}$$
+#
+# So a small bump is noisy. A large one is biased, because $p$ is not a straight line in $\lambda$.
+# We measure the total error over repeated runs.
 
 # %%
 bumps, truth = np.geomspace(2e-4, 0.2, 7), exact_slope("vol[0]")
 pairs = [(bumped("vol[0]", h), bumped("vol[0]", -h)) for h in bumps]
 differences = []
-for _ in range(REPEATS // 3):
+for _ in range(30):
     z = rng.standard_normal((PATHS, 2))
-    hits = np.count_nonzero(basket.score(z) <= K)
-    gained = [np.sum(up.score(z) <= K) - np.sum(down.score(z) <= K) for up, down in pairs]
+    hits = np.sum(basket.score(z) <= LEVEL)
+    gained = [np.sum(up.score(z) <= LEVEL) - np.sum(down.score(z) <= LEVEL) for up, down in pairs]
     differences.append(gained / (2 * bumps * hits))
 errors = 100 * np.sqrt(np.mean((np.array(differences) / truth - 1) ** 2, axis=0))
 
 fig, ax = plt.subplots()
-ax.loglog(bumps, errors, "o-", color=rk.plot.colour("crude"), label="measured")
-noise = 100 / np.sqrt(2 * bumps * truth * exact(basket) * PATHS)
-ax.loglog(bumps, noise, "--", color=rk.plot.colour("formula"), label="noise alone, by the formula")
+ax.loglog(bumps, errors, "o-", color=GREY, label="measured")
+noise = 100 / np.sqrt(2 * bumps * truth * exact(basket) * PATHS)  # equation (4)
+ax.loglog(bumps, noise, "--", color=ORANGE, label="noise alone, by equation (4)")
 ax.set(xlabel="bump h of the first volatility", ylabel="root mean squared error (%)")
 ax.set_yticks([2, 5, 10, 20, 50], ["2", "5", "10", "20", "50"])
 ax.minorticks_off()
@@ -122,179 +186,201 @@ plt.show()
 print(f"best error {errors.min():.0f}%, from {3 * PATHS:,} evaluations")
 
 # %% [markdown]
-# The best bump is a whole point of volatility or more, and we found it only because we knew the
-# answer. Each further parameter costs two more simulations, and the noise grows like $p^{-1/2}$.
+# **Figure 2.** The error of a finite difference over 30 runs. Noise rules on the left, and bias on
+# the right.
+#
+# Even the best bump leaves an error of several percent, and we found that bump only because we knew
+# the answer. Each further parameter costs two more simulations.
 #
 # ## 3. Differentiate the density instead
 #
-# The trouble is the jump in $1_A$. So we move $\lambda$ out of it. As functions of the holdings
-# $X$, neither $A$ nor $f$ involves any parameter: all of them sit in the density $q_\lambda$ of
-# $X$. That density is smooth and positive, and we may differentiate under the integral:
+# So far we held the normals fixed, and let the bump move the outcomes across the edge of the event.
+# We can also hold the outcomes fixed, and ask how the bump changes their density. Here is that view
+# for the first holding alone.
+
+# %%
+x = np.linspace(35, 240, 400)
+before, after = (stats.lognorm(v, scale=100 * np.exp(0.01 - v**2 / 2)).pdf(x) for v in (0.25, 0.27))
+fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.3))
+left.semilogy(x, before, color=BLACK, label="volatility 25%")
+left.semilogy(x, after, color=BLUE, label="volatility 27%")
+right.plot(x, np.log(after / before) / 0.02, color=BLUE)
+right.axhline(0, color=BLACK, lw=0.8)
+for ax, label in ((left, "density"), (right, "change in log density / bump")):
+    ax.axvspan(35, LEVEL / 2, color=RED, alpha=0.15, lw=0)
+    ax.set(xlabel="value of the first holding", ylabel=label)
+left.legend()
+plt.show()
+
+# %% [markdown]
+# **Figure 3.** A higher volatility makes ordinary values a little less likely, and extreme ones
+# much more likely. The right panel shows the relative change. In the shaded tail every outcome
+# gains, so every hit tells us something, and not only those at the edge.
 #
-# $$\frac{\partial}{\partial\lambda}\int_A f\,q_\lambda\,dx = \int_A f\,H\,q_\lambda\,dx,
-# \qquad H = \frac{\partial \log q_\lambda}{\partial\lambda}.$$
+# The curve on the right is called the **weight** $H$ of the parameter. If $q$ is the density of the
+# holdings, then
 #
-# Divide by the value. The probability of $A$ cancels, and leaves
+# $$H(x) = \frac{\partial \log q(x)}{\partial\lambda}, \qquad \text{so that} \quad
+# \frac{\partial q}{\partial\lambda} = H\,q. \tag{5}$$
 #
-# $$\frac{\partial}{\partial\lambda}\log\mathbb{E}[f\,1_A]
-# = \frac{\mathbb{E}[f H \mid A]}{\mathbb{E}[f \mid A]}.$$
+# In terms of the holdings, the event $A$ involves none of our parameters. They all sit in $q$,
+# which is smooth. So we may differentiate $p = \int_A q\,dx$ under the integral, and divide by $p$:
 #
-# **A sensitivity is an average over the event**, and we need not know how rare the event is. The
-# paper reaches the same *weights* $H$ by Malliavin's integration by parts, which also works when no
-# density can be written down.
+# $$s = \frac{1}{p}\int_A H\,q\,dx = \mathbb{E}[H \mid A]. \tag{6}$$
 #
-# Ours can. Recover the shock from the holding as $W_i = (\log X_i - m_i)/\sigma_i$, where
-# $m_i = \log(a_i S_i) + \mu - \sigma_i^2/2$. Up to terms with no parameter,
+# **A sensitivity is the average of a weight over the event.** There is no bump to choose, and one
+# sample of the event serves every parameter. This is the **likelihood ratio method**.
 #
-# $$\log q = -\tfrac12 W^\top C^{-1} W - \tfrac12\log\det C - \sum_i \log\sigma_i.$$
+# ## 4. The weights of the basket
 #
-# Let $u = C^{-1}W$, so that the first term has the derivative $-u_i$ in $W_i$. With $X$ held fixed:
+# We need $\log q$. Solving equation (1) for the shock gives
 #
-# - $\partial W_i/\partial a_i = -1/(\sigma_i a_i)$, so $H = u_i/(\sigma_i a_i)$, and likewise for
-#   $S_i$.
-# - $\partial W_i/\partial\sigma_i = 1 - W_i/\sigma_i$, and the last sum adds a term, so
-#   $H = (u_i (W_i - \sigma_i) - 1)/\sigma_i$.
-# - A correlation moves both $C_{ij}$ and $C_{ji}$. From $dC^{-1} = -C^{-1}\,dC\,C^{-1}$ and
-#   $d\log\det C = \operatorname{tr}(C^{-1}dC)$, we get $H = u_iu_j - (C^{-1})_{ij}$.
+# $$W_i = \frac{\log X_i - \log(a_i S_i) - \mu}{\sigma_i} + \frac{\sigma_i}{2}. \tag{7}$$
 #
-# A density integrates to 1 whatever $\lambda$ is, so every weight has mean zero over *ordinary*
-# outcomes. That is a cheap test of the algebra.
+# The shocks have a normal density with the correlation matrix $C$. Changing the variables from $W$
+# to $X$ divides it by $\sigma_iX_i$ for each share. We leave out the terms with no parameter:
+#
+# $$\log q = -\tfrac12 W^\top C^{-1} W - \tfrac12\log\det C - \sum_i \log\sigma_i. \tag{8}$$
+#
+# Write $u = C^{-1}W$. The first term then has the derivative $-u_i$ in $W_i$. We take the three
+# parameters in turn, and hold $X$ fixed.
+#
+# The units enter only through equation (7), where $\partial W_i/\partial a_i = -1/(\sigma_i a_i)$.
+# So
+#
+# $$H_{a_i} = \frac{u_i}{\sigma_i a_i}. \tag{9}$$
+#
+# For the volatility, equation (7) gives $\partial W_i/\partial\sigma_i = 1 - W_i/\sigma_i$. The
+# last sum of equation (8) adds $-1/\sigma_i$. So
+#
+# $$H_{\sigma_i} = \frac{u_i\,(W_i - \sigma_i) - 1}{\sigma_i}. \tag{10}$$
+#
+# The correlation enters only through $C$, in both of its off-diagonal places. For a small change
+# $dC$, the inverse changes by $-C^{-1}\,dC\,C^{-1}$, and $\log\det C$ by the trace of $C^{-1}dC$.
+# So
+#
+# $$H_c = u_0u_1 - (C^{-1})_{01}. \tag{11}$$
+#
+# Such algebra is easy to get wrong, but there is a cheap test. Apply equation (6) to the whole
+# space, whose probability is 1 for any $\lambda$. It says that every weight has mean zero over
+# ordinary outcomes.
 
 
 # %%
 def weights(z):
-    """H for each of NAMES, from rows of standard normals."""
+    """Each parameter's H, for rows of standard normals."""
     shocks = z @ np.linalg.cholesky(basket.correlation).T
     inverse = np.linalg.inv(basket.correlation)
     u, vol = shocks @ inverse, basket.vol[0]
-    return np.array(
-        [
-            u[:, 0] / (vol * basket.weights[0]),
-            (u[:, 0] * (shocks[:, 0] - vol) - 1) / vol,
-            u[:, 0] * u[:, 1] - inverse[0, 1],
-        ]
-    )
+    return {
+        "weights[0]": u[:, 0] / (vol * basket.weights[0]),  # equation (9)
+        "vol[0]": (u[:, 0] * (shocks[:, 0] - vol) - 1) / vol,  # equation (10)
+        "correlation[0,1]": u[:, 0] * u[:, 1] - inverse[0, 1],  # equation (11)
+    }
 
 
-ordinary = rng.standard_normal((PATHS, 2))
-for name, row in zip(NAMES, weights(ordinary)):
-    print(f"{name:17} mean {row.mean():+.3f} ± {row.std() / np.sqrt(PATHS):.3f}")
-    assert abs(row.mean()) < 4 * row.std() / np.sqrt(PATHS)
+for name, weight in weights(ordinary).items():
+    print(f"{name:17} mean {weight.mean():+.3f} ± {stats.sem(weight):.3f}")
+    assert abs(weight.mean()) < 4 * stats.sem(weight)
 
 # %% [markdown]
-# ## 4. Average inside the event
+# ## 5. Averaging over the event
 #
-# The shaker proposes $\rho Z + \sqrt{1-\rho^2}\,Z'$ and stays put if that leaves $A$. Its states
-# have the law of $Z$ given $A$, so one chain serves every parameter and every payoff. We run
-# several independent chains from a point of $A$, discard their first steps, and take the error from
-# the spread between chains, since the steps of one chain are correlated.
+# Plain paths would give us only a few hundred hits to average over. So we use the importance
+# sampling of lesson 01, with a shift $\theta$ that is now a vector. Its terms $Y = w\,1_A$ have the
+# mean $p$, and $HY$ has the mean $s\,p$. So we estimate $s$ by a ratio:
+#
+# $$\hat s = \frac{\sum_i H_i Y_i}{\sum_i Y_i}, \qquad
+# \hat s - s = \frac{\sum_i (H_i - s)\,Y_i}{\sum_i Y_i}. \tag{12}$$
+#
+# The second form gives the error bar. Its numerator is a sum of independent terms with mean zero,
+# and its denominator is nearly constant.
+#
+# **Algorithm 1: all sensitivities from one run.**
+#
+# 1. Take the shift $\theta$ to be the mean of the plain hits.
+# 2. Draw $Z$ around $\theta$, and form $Y = e^{-\theta \cdot Z + |\theta|^2/2}\,1_A$.
+# 3. For each parameter, compute its weight $H$ at each draw, and the ratio of equation (12).
+# 4. Its standard error is that of the mean of $(H - \hat s)\,Y$, divided by the mean of $Y$.
 
 # %%
-z, states = np.tile([-3.2, -0.7], (CHAINS, 1)), []
-for _ in range(100 + STEPS):
-    proposed = 0.85 * z + np.sqrt(1 - 0.85**2) * rng.standard_normal(z.shape)
-    z = np.where((basket.score(proposed) <= K)[:, None], proposed, z)
-    states.append(z)
-states = np.concatenate(states[100:])
+theta = ordinary[basket.score(ordinary) <= LEVEL].mean(axis=0)  # step 1
+z = theta + rng.standard_normal((PATHS, 2))
+y = np.exp(theta @ theta / 2 - z @ theta) * (basket.score(z) <= LEVEL)  # step 2
+library = rk.sensitivities(basket, below=LEVEL, rtol=0.005, rng=rng)
 
-
-def averaged(terms, payoff):
-    """E[payoff terms | A] / E[payoff | A], and its standard error by the delta method."""
-    value = terms @ payoff / payoff.sum()
-    by_chain = (payoff * (terms - value)).reshape(STEPS, CHAINS).mean(axis=0) / payoff.mean()
-    return value, by_chain.std(ddof=1) / np.sqrt(CHAINS)
-
-
-PAPER = [-0.7155, 24.0078, 3.1058]
-for put in (False, True):
-    payoff = K - basket.score(states) if put else np.ones(len(states))
-    option = {"payoff": lambda x, value: K - value} if put else {}
-    library = rk.sensitivities(basket, below=K, rtol=0.005, rng=rng, **option)
-    print(f"{'put' if put else 'digital':17} {'by hand':17} {'rarekit':17} {'exact':8} Table 3.4.1")
-    for name, terms, printed in zip(NAMES, weights(states), PAPER):
-        (ours, error), theirs = averaged(terms, payoff), library[name]
-        answer = exact_slope(name, put=put)
-        pair = f"{ours:7.3f} ± {error:.3f}   {theirs.value:7.3f} ± {theirs.stderr:.3f}"
-        print(f"  {name:16}{pair}  {answer:7.3f}", f"{printed:9.3f}" * put)
-        assert abs(ours - answer) < 4 * error
-        assert abs(theirs.value - answer) < 4 * theirs.stderr
+print(f"{'':19}{'by hand':18}{'rarekit':18}exact")
+for name, weight in weights(z).items():
+    ours = weight @ y / y.sum()  # step 3, equation (12)
+    error = stats.sem((weight - ours) * y) / y.mean()  # step 4
+    theirs, answer = library[name], exact_slope(name)
+    pair = f"{ours:7.3f} ± {error:.3f}   {theirs.value:7.3f} ± {theirs.stderr:.3f}"
+    print(f"{name:17}{pair}  {answer:7.3f}")
+    assert abs(ours - answer) < 4 * error and abs(theirs.value - answer) < 4 * theirs.stderr
 
 # %% [markdown]
-# With a third of the evaluations that one finite difference took, we have every sensitivity to
-# about 2%. The paper derives its weights for the digital, but its Table 3.4.1 matches the put.
+# With fewer evaluations than one finite difference took, we have every sensitivity to about 1%.
 #
-# `rk.sensitivities` takes the same ratio over the weighted hits of `rk.probability`. It needs no
-# starting point, it weighs separate regions of an event correctly, which one chain cannot, and it
-# returns the value too.
+# `rk.sensitivities` takes the same ratio, over the weighted hits of whichever sampler it chooses.
+# It returns all seven of the basket's parameters. Given `payoff=`, it differentiates the logarithm
+# of an option's price instead, by multiplying each $Y$ by the payoff.
 #
-# ## 5. At equal cost, as the event gets rarer
-#
-# We lower $K$, and measure the relative mean squared error times the evaluations, pilots included.
-# There are three rivals. Finite differences on plain paths get the noise formula of section 2 at a
-# bump of one point, and are forgiven their bias. The weight on plain paths averages $H$ over the
-# $pn$ hits, so it costs $\mathrm{CV}^2/p$, with the CV of $H$ given $A$. The strongest rival is to
-# run `rk.probability` twice, at $\sigma_0 \pm 0.01$, and difference the logarithms.
+# Do its error bars hold? We repeat the run for the correlation, whose weight is the most skewed.
 
 # %%
-strikes, up, down = [120, 80, 45], bumped("vol[0]", 0.01), bumped("vol[0]", -0.01)
-chances, costs = [exact(basket, strike) for strike in strikes], []
-for strike, p in zip(strikes, chances):
-    answer, one, two = exact_slope("vol[0]", strike), [], []
-    for _ in range(REPEATS // 5):
-        found = rk.sensitivities(basket, below=strike, rng=rng)["vol[0]"]
-        high, low = (rk.probability(model, below=strike, rng=rng) for model in (up, down))
-        one.append((found.value, found.evaluations))
-        two.append(((high.log_value - low.log_value) / 0.02, high.evaluations + low.evaluations))
-    terms = weights(rk.scenarios(basket, below=strike, rng=rng))[1]
-    runs = [np.transpose(two), np.transpose(one)]
-    measured = [np.mean((values / answer - 1) ** 2) * spent.mean() for values, spent in runs]
-    costs.append([3 / (0.02 * answer * p), terms.var() / answer**2 / p, *measured])
+name = "correlation[0,1]"
+runs = [rk.sensitivities(basket, below=LEVEL, rtol=0.05, rng=rng)[name] for _ in range(REPEATS)]
+answer = exact_slope(name)
+covered = np.mean([low <= answer <= high for low, high in (run.ci() for run in runs)])
+print(f"coverage {covered:.0%}")
+assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
+
+# %% [markdown]
+# Now we make the event rarer, and compare the **work** of three methods for the volatility. Work is
+# the squared relative error times the evaluations. For finite differences we take equation (4) with
+# $h = 0.01$, and ignore their bias. The weight on plain paths averages $H$ over $pn$ hits, so its
+# work is $\mathrm{CV}^2/p$, where the CV is that of $H$ in the event.
+
+# %%
+levels = [120, 100, 80, 60, 45]
+chances, works = [exact(basket, level) for level in levels], []
+for level, p in zip(levels, chances):
+    found = rk.sensitivities(basket, below=level, rng=rng)["vol[0]"]
+    weight = weights(rk.scenarios(basket, below=level, rng=rng))["vol[0]"]
+    answer = exact_slope("vol[0]", level)
+    ours = found.rel_error**2 * found.evaluations
+    works.append([3 / (0.02 * answer * p), weight.var() / answer**2 / p, ours])
+    assert abs(found.value - answer) < 4 * found.stderr
 
 fig, ax = plt.subplots()
-labels = ["differences, plain paths", "weight, plain paths", "two rk.probability runs"]
-styles = [("crude", "o-"), ("crude", "s--"), ("direct", "o-"), ("auto", "o-")]
-for row, label, (method, line) in zip(np.transpose(costs), [*labels, "rk.sensitivities"], styles):
-    ax.loglog(chances, row, line, color=rk.plot.colour(method), label=label)
-ax.set(xlabel="probability", ylabel="relative squared error × evaluations")
+LINES = {"differences, plain paths": "o-", "weight, plain paths": "s--", "rk.sensitivities": "o-"}
+for row, (label, line), shade in zip(np.transpose(works), LINES.items(), (GREY, GREY, BLUE)):
+    ax.loglog(chances, row, line, color=shade, label=label)
+ax.set(xlabel="probability of the event", ylabel="work")
 ax.invert_xaxis()
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# On plain paths both costs grow like $1/p$: the weight alone is no cure. Inside the event the cost
-# changes little over eight powers of ten. Differencing two rare-event runs also works, because
-# $\log p$ is nearly linear over a wide bump. But it has a bump to choose, and its cost is paid
-# again for each parameter, whereas the blue line bought all seven.
+# **Figure 4.** On plain paths both costs grow like $1/p$, so the weight alone is no cure. With
+# draws from the event, the cost changes little over eight powers of ten.
 #
-# Do the error bars hold? We repeat the run for the correlation, whose weight is the most skewed.
-
-# %%
-name = "correlation[0,1]"
-runs = [rk.sensitivities(basket, below=K, rng=rng)[name] for _ in range(REPEATS)]
-answer = exact_slope(name)
-covered = np.mean([low <= answer <= high for low, high in (run.ci() for run in runs)])
-claimed, actual = np.mean([run.stderr for run in runs]), np.std([run.value for run in runs])
-print(f"coverage {covered:.0%}; claimed error over actual spread {claimed / actual:.1f}")
-assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
-
-# %% [markdown]
 # ## 6. Stress scenarios
 #
 # A committee would rather see the loss than its derivative. `rk.scenarios` draws inputs given the
-# event. We compare our basket with a hedged book, long the first share and short the second, that
-# loses 35 or more. The two losses are about equally rare, but should look quite different.
+# event. We compare our basket with a hedged book, which owns the first share and has sold the
+# second short. Its disaster is a value of $-35$ or less, which is about as rare.
 
 # %%
 hedged = rk.models.Basket(**{**basket.parameters, "weights": [10, -5]})
-BOOKS = {"long both": (basket, K), "long the first, short the second": (hedged, -35)}
+BOOKS = {"long both": (basket, LEVEL), "long the first, short the second": (hedged, -35)}
 
 fig, axes = plt.subplots(1, 2, figsize=(8.5, 4.2), sharex=True, sharey=True)
 for ax, (title, (model, level)) in zip(axes, BOOKS.items()):
     stressed = rk.scenarios(model, below=level, size=500, rng=rng)
-    assert (model.score(stressed) <= level).all()
-    for x, method, label in [(ordinary[:2000], "crude", "ordinary"), (stressed, "auto", "stress")]:
+    for x, shade, label in [(ordinary[:2000], GREY, "ordinary"), (stressed, BLUE, "disasters")]:
         returns = 100 * (model.paths(x)["price"][..., 1] / model.spot - 1)
-        ax.plot(*returns.T, ".", ms=2.5, color=rk.plot.colour(method), label=label)
+        ax.plot(*returns.T, ".", ms=2.5, color=shade, label=label)
     ax.set(title=title, xlabel="first share's return (%)", xlim=(-75, 125), ylim=(-75, 125))
     found = rk.sensitivities(model, below=level, rng=rng)["correlation[0,1]"]
     print(f"{title}: p = {found.diagnostics['value']}, sensitivity to correlation {found}")
@@ -303,105 +389,123 @@ axes[0].legend(markerscale=4)
 plt.show()
 
 # %% [markdown]
-# The long book is lost in a crash along the usual line. The hedged book is lost when the shares
-# part, and mostly in a *rising* market, where the holdings are larger. A stress test that lowered
-# both prices would miss it altogether.
+# **Figure 5.** The long book is lost in a crash of both shares. The hedged book is lost when the
+# shares part, and mostly in a rising market, where the holdings are larger. A stress test that
+# lowered both prices would miss that altogether.
 #
-# The pictures explain the sensitivities, since each is the mean of $H$ over the blue points. A
-# higher correlation squeezes the grey cloud towards its axis. That makes the left scenarios a
-# little likelier, and the right ones far rarer: the hedged book's risk is a bet on the correlation.
+# The pictures explain the sensitivities. A higher correlation squeezes the grey cloud towards its
+# long axis. That makes the disasters on the left a little likelier, and those on the right far
+# rarer. So the hedged book's risk depends above all on the correlation.
 #
 # ## 7. Breaking it
 #
-# ### A wrong weight
-#
-# For your own model you supply the weights. Suppose we forget the term $-1/\sigma_0$, which came
-# from the density's normalising constant.
+# **A wrong weight.** You can give the library the weights of your own model. Suppose that we forget
+# the term $-1/\sigma_0$ in equation (10).
 
 # %%
 careless = rk.Problem(
-    basket.score, dim=2, sensitivity_weights=lambda z: {"vol": weights(z)[1] + 1 / basket.vol[0]}
+    basket.score, dim=2, sensitivity_weights=lambda z: {"vol": weights(z)["vol[0]"] + 1 / 0.25}
 )
-found = rk.sensitivities(careless, below=K, rtol=0.005, rng=rng)["vol"]
+found = rk.sensitivities(careless, below=LEVEL, rtol=0.005, rng=rng)["vol"]
 print(f"{found} against {exact_slope('vol[0]'):.2f}, with {len(found.warnings)} warnings")
-terms = careless.sensitivity_weights(ordinary)["vol"]
-print(f"mean over ordinary outcomes {terms.mean():.2f} ± {terms.std() / np.sqrt(PATHS):.2f}")
+weight = careless.sensitivity_weights(ordinary)["vol"]
+print(f"mean over ordinary outcomes {weight.mean():.2f} ± {stats.sem(weight):.2f}")
 
 # %% [markdown]
-# The error bar is small, the answer is wrong, and **no diagnostic of the run notices**. The test of
-# section 3 does. It cannot catch a wrong factor, though, nor a parameter that also appears in the
-# score or the payoff, so check a new weight once against a finite difference at a mild threshold.
+# The error bar is small, the answer is wrong, and no diagnostic of the run notices. The test of
+# section 4 does.
 #
-# ### A density that is nearly singular
+# That test cannot catch a wrong factor, or a parameter that also appears in the score. So check a
+# new weight once against a finite difference, at a level that is not rare.
 #
-# The weights contain $C^{-1}$, and $u_0$ has variance $1/(1 - C_{01}^2)$. As the correlation nears
-# 1 the sensitivity hardly changes, but the noise in its weight should explode.
+# **A very narrow density.** The weights contain $C^{-1}$, and $u_0$ has the variance $1/(1 - c^2)$.
+# As the correlation nears 1 the sensitivity hardly changes, but its weight should become very
+# noisy.
 
 # %%
 for correlation in (0.9, 0.99, 0.999):
     model = rk.models.Basket(**{**basket.parameters, "correlation": correlation})
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rk.EstimateWarning)
-        options = {"rtol": 1e-4, "max_evaluations": PATHS, "rng": rng}
-        found = rk.sensitivities(model, below=K, **options)["correlation[0,1]"]
-    answer = exact_slope("correlation[0,1]", model=model)
-    print(
-        f"correlation {correlation:<5}: {found.value:5.2f} ± {found.stderr:.2f}, exact {answer:.2f}"
-    )
+        warnings.simplefilter("ignore", rk.EstimateWarning)  # The budget is meant to end the run.
+        found = rk.sensitivities(model, below=LEVEL, rtol=1e-4, max_evaluations=PATHS, rng=rng)
+    found, answer = found["correlation[0,1]"], exact_slope("correlation[0,1]", model=model)
+    print(f"c = {correlation:<5}: {found.value:5.2f} ± {found.stderr:.2f}, exact {answer:.2f}")
     assert abs(found.value - answer) < 4 * found.stderr
 
 # %% [markdown]
-# Here the error bar does tell. The same happens with a very small volatility or maturity. In such
-# cases a difference of two `rk.probability` runs is the better method.
+# Here the error bar does tell us. The same happens with a very small volatility or maturity. In
+# such cases, run `rk.probability` at two values of the parameter, and take the difference of the
+# logarithms. A wide bump will do, since $\log p$ is much straighter than $p$.
 #
 # ## 8. When to use it
 #
-# Use `rk.sensitivities` when the parameters enter through a smooth density whose support does not
-# move, and above all when there are many of them. Use `rk.scenarios` on any model, before trusting
-# a number: an absurd scenario is the quickest sign of a wrong model.
+# Use `rk.sensitivities` when the parameters enter through a smooth density, and above all when
+# there are many of them. The range of possible values must not depend on the parameter.
 #
-# We did not show weights for models with no explicit density, or second derivatives. And a
-# sensitivity $s$ is local: $e^{sh}$ predicts the effect of a bump $h$ only while $\log p$ is close
-# to linear.
+# Use `rk.scenarios` on any model before you trust a number from it. An absurd scenario is the
+# quickest sign of a wrong model.
+#
+# We did not show second derivatives, or weights for a model with no explicit density. Agarwal et
+# al. (2017) obtain those weights from Malliavin calculus.
 #
 # ## Exercises
 #
-# **1.** Multiplying every holding and $K$ by one factor leaves $A$ unchanged. Deduce the
-# sensitivity of $p$ to $K$, which has no weight of its own, from those to $a_0$ and $a_1$.
+# **1.** The level $K$ is not in the density, so it has no weight. Deduce the sensitivity to $K$
+# from those to $a_0$ and $a_1$.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 1**
+#
+# Multiply $a_0$, $a_1$ and $K$ by one factor $t$. The event does not change, so the derivative of
+# $\log p$ in $t$ is zero. By the chain rule, at $t = 1$,
+#
+# $$a_0\,s_{a_0} + a_1\,s_{a_1} + K\,s_K = 0.$$
+#
+# So $s_K = -(a_0\,s_{a_0} + a_1\,s_{a_1})/K$. The two estimates share their draws, and we do not
+# know their correlation. But the error of a sum is never more than the sum of the errors.
 
 # %% tags=["solution"]
-# Solution to exercise 1
-# The derivative in the factor is zero, so K s(K) + a_0 s(a_0) + a_1 s(a_1) = 0.
-found = rk.sensitivities(basket, below=K, rtol=0.005, rng=rng)
-parts = [(units / K, found[f"weights[{i}]"]) for i, units in enumerate(basket.weights)]
+parts = [(units / LEVEL, library[f"weights[{i}]"]) for i, units in enumerate(basket.weights)]
 slope = -sum(share * part.value for share, part in parts)
-bound = sum(share * part.stderr for share, part in parts)  # Whatever their correlation is.
-answer = np.log(exact(basket, K + 1e-4) / exact(basket, K - 1e-4)) / 2e-4
+bound = sum(share * part.stderr for share, part in parts)
+answer = np.log(exact(basket, LEVEL + 1e-4) / exact(basket, LEVEL - 1e-4)) / 2e-4
 print(f"{slope:.4f} ± at most {bound:.4f}, exact {answer:.4f}")
 assert abs(slope - answer) < 4 * bound
 
 # %% [markdown]
 # **2.** Ten independent claims are exponential with mean $m = 2$. Derive the weight for $m$, and
-# find the sensitivity of the chance that their total passes 80. The total has a gamma law: use it
-# to check.
+# find the sensitivity of the chance that their total passes 80. Check it with the gamma law of the
+# total.
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 2**
+#
+# One claim has the log density $-\log m - x/m$, whose derivative in $m$ is $(x - m)/m^2$. The log
+# densities of independent claims add, and so do their weights:
+#
+# $$H = \sum_j \frac{X_j - m}{m^2}.$$
+#
+# For the check, let $G$ be the total of ten claims with mean 1, so that
+# $p = \mathbb{P}(G \ge 80/m)$. Its derivative in $m$ is $80/m^2$ times the density of $G$ at
+# $80/m$.
 
 # %% tags=["solution"]
-# Solution to exercise 2
-# Each claim adds -log m - x / m to the log density, and so (x - m) / m^2 to the weight.
 claims = rk.Problem(
     lambda x: x.sum(axis=1),
     marginals=[stats.expon(scale=2)] * 10,
     sensitivity_weights=lambda x: {"mean": (x - 2).sum(axis=1) / 4},
 )
-found = rk.sensitivities(claims, above=80, rtol=0.02, rng=rng)["mean"]
-total = stats.gamma(10, scale=2)
-answer = 80 / 2 * total.pdf(80) / total.sf(80)
-print(f"exact {answer:.3f}; the estimate is {found.value / answer:.2f} of that")
+found = rk.sensitivities(claims, above=80, rng=rng)["mean"]
+answer = 80 / 4 * stats.gamma(10).pdf(40) / stats.gamma(10).sf(40)
+print(f"estimate {found.value:.2f} ± {found.stderr:.2f}, exact {answer:.2f}")
 assert abs(found.value - answer) < 4 * found.stderr
 
 # %% [markdown]
 # ## References
 #
-# - A. Agarwal, S. De Marco, E. Gobet and G. Liu (2017), *Rare event simulation related to financial
-#   risks: efficient estimation and sensitivity analysis*, hal-01219616: Proposition 1 for the
-#   ratio, and section 3.4 for the basket and its weights.
+# - Agarwal, De Marco, Gobet and Liu (2017), *Rare event simulation related to financial risks:
+#   efficient estimation and sensitivity analysis*, hal-01219616: proposition 1 for the ratio, and
+#   section 3.4 for the basket. The paper averages along one chain of the shaker of lesson 03. Its
+#   table is in [the replication](replications/agarwal2017.ipynb).
+#
+# **Next:** [09 Nested risk: a price inside a crash](09_nested_risk.ipynb)

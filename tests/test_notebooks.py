@@ -16,8 +16,6 @@ from tools import book, lessons, notebooks
 
 SCRIPTS = {script.stem: script for script in lessons.find([])}
 NAMES = list(SCRIPTS)
-# `make test` runs these with a changed parameter, which for a replication is a smaller size.
-QUICK = {"01_importance_sampling", "02_error_bars", *(path.stem for path in lessons.replications())}
 
 
 def stored(name):
@@ -66,11 +64,21 @@ class TestEachNotebook:
     def test_is_in_the_index(self, name):
         assert f"{name}.ipynb)" in (lessons.FOLDER / "README.md").read_text("utf-8")
 
+    def test_its_links_lead_somewhere(self, name):
+        script = SCRIPTS[name]
+        links = re.findall(r"\]\(([\w./-]+\.(?:ipynb|md))[#)]", script.read_text("utf-8"))
+        assert [link for link in links if not (script.parent / link).exists()] == []
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in NAMES]
-)
+
+def test_the_index_is_in_reading_order():
+    index = (lessons.FOLDER / "README.md").read_text("utf-8")
+    listed = re.findall(r"^\| \[(\d\d) .*?\]\((\w+)\.ipynb\)", index, re.MULTILINE)
+    assert listed == [(script.stem[:2], script.stem) for script in lessons.lessons()]
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_runs_alone_with_a_changed_parameter(name, tmp_path):
+    """For a replication, the changed parameter is a smaller size."""
     parameters = lessons.changed_parameters(SCRIPTS[name])
     assert parameters
     copy = shutil.copy(SCRIPTS[name].with_suffix(".ipynb"), tmp_path)
@@ -91,8 +99,8 @@ def test_departures_from_the_form_are_named(tmp_path):
         "# %%\nopen('../book.csv')  # equation (1)\nplt.show()\n"
     )
     found = "\n".join(lessons.faults(script))
-    for words in ("parameters", "Try", "outside", "numbered 2", "(1)", "caption", "slider", "Next"):
-        assert words in found
+    expected = "parameters, Try, outside, numbered 2, (1), blank line, caption, slider, Next"
+    assert [words for words in expected.split(", ") if words not in found] == []
 
 
 def test_a_slider_redraws_on_fixed_axes_and_leaves_a_picture(monkeypatch):

@@ -48,7 +48,7 @@ def changed_parameters(script: Path) -> dict[str, object]:
 def with_navigation(script: Path) -> str:
     """The script, with its contents made from its headings and a link to the next lesson."""
     text = script.read_text("utf-8")
-    # These are Jupyter's anchors; the book converts them to its own.
+    # These are Jupyter's anchors.
     links = [
         f"# - [{heading}](#{heading.replace(' ', '-')})\n".replace(". ", "\\. ", 1)
         for heading in re.findall(r"^# ## (.+)", text, re.MULTILINE)
@@ -71,7 +71,7 @@ def faults(script: Path) -> list[str]:
 
 
 def _sources(cells: list[NotebookNode], kind: str) -> str:
-    return "\n".join(cell.source for cell in cells if cell.cell_type == kind)
+    return "\n\n".join(cell.source for cell in cells if cell.cell_type == kind)
 
 
 def _common_faults(script: Path, cells: list[NotebookNode]) -> Iterator[str]:
@@ -90,6 +90,10 @@ def _common_faults(script: Path, cells: list[NotebookNode]) -> Iterator[str]:
         yield f"the equations are numbered {', '.join(numbers)}"
     for cited in sorted(set(re.findall(r"equations? \((\d+)\)", code)) - set(numbers)):
         yield f"the code cites equation ({cited}), which no \\tag defines"
+    # Without the blank lines, MyST reads a displayed formula as part of the paragraph.
+    for paragraph in re.split(r"\n\s*\n", prose):
+        if "$$" in paragraph and not re.fullmatch(r"\s*\$\$[^$]*\$\$\s*", paragraph):
+            yield f"displayed maths needs a blank line on each side: {paragraph[:60]}"
     for cell, after in zip(cells, [*cells[1:], cells[0]]):
         draws = cell.cell_type == "code" and re.search(r"plt\.show\(|plot\.slider\(", cell.source)
         if draws and not tagged(cell, "solution") and not after.source.startswith("**Figure"):
