@@ -1,7 +1,9 @@
 """The ``rarekit`` command."""
 
+import importlib.util
 import os
 import re
+import shlex
 import signal
 import sys
 import textwrap
@@ -14,7 +16,7 @@ from typing import Any
 
 import click
 
-from rarekit import __version__
+from rarekit import __version__, bundle
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -63,7 +65,33 @@ def _is_assignment(word: str, following: str = "--none") -> bool:
 @click.group(cls=_AsTyped, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="rarekit")
 def main() -> None:
-    """Reports on rare events in finance. Start with `rarekit report tail`."""
+    """Reports on rare events in finance. Start with `rarekit report tail` or `rarekit init DIR`."""
+
+
+@main.command()
+@click.argument("folder", metavar="DIR")
+def init(folder: str) -> None:
+    """Write the course, the example run files and the manual to DIR.
+
+    They go to DIR/notebooks, DIR/papermill_runs and DIR/docs. No file is ever overwritten, so to
+    get a fresh copy of one, delete it and run this again.
+    """
+    with _plain_errors(debug=False):
+        folder = os.path.expanduser(folder) or "."
+        try:
+            written, kept = bundle.copy_to(Path(folder))
+        except OSError as error:
+            raise ValueError(f"Cannot write to {folder}: {error}") from None
+    _echo(f"Wrote {len(written)} {'file' if len(written) == 1 else 'files'} to {folder}.")
+    if kept:
+        _echo(f"Skipped {len(kept)} that you have already. Nothing was overwritten.")
+    _echo("\nTo write a first report, on a sample loan book:\n")
+    _echo(f'  cd "{folder}"' if os.name == "nt" else f"  cd {shlex.quote(folder)}")
+    _echo("  rarekit report papermill_runs/credit.yaml\n\nTo start the course:\n")
+    lab = ("jupyterlab", "ipywidgets", "skfolio")
+    if missing := [name for name in lab if not importlib.util.find_spec(name)]:
+        _echo(f"  pip install {' '.join(missing)}")
+    _echo("  jupyter lab notebooks/00_tour.ipynb\n\nThe manual starts at docs/quickstart.md.")
 
 
 @main.command(cls=_Forgiving)

@@ -6,7 +6,7 @@ from rarekit.credit.migration import Migration
 from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.plus import CreditRiskPlus
 from rarekit.credit.portfolio import Portfolio
-from rarekit.credit.reading import read_portfolio
+from rarekit.credit.reading import read_portfolio, sample_book
 from rarekit.credit.reading_models import read_credit_risk_plus, read_migration, read_transitions
 from rarekit.credit.tail import tail_mean, tail_probability
 
@@ -21,6 +21,7 @@ __all__ = [
     "read_portfolio",
     "read_transitions",
     "risk",
+    "sample_book",
     "tail_mean",
     "tail_probability",
 ]

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rarekit.bundle import sample_path
 from rarekit.core import checks
 from rarekit.credit.book import Floats
 from rarekit.credit.portfolio import Portfolio, sector_basis
@@ -20,6 +21,17 @@ from rarekit.tables.cells import key, listing, quote
 from rarekit.tables.correlations import read_correlations
 
 _LOADING = re.compile(r"(factor)?loadings?.*|.*loadings?|factor\d+")
+
+
+def sample_book() -> Portfolio:
+    """A synthetic book of 1,000 loans to try things on, read from ``book_1000.csv``.
+
+    Examples
+    --------
+    >>> len(sample_book())
+    1000
+    """
+    return read_portfolio(sample_path("book_1000.csv"))
 
 
 def read_portfolio(

@@ -20,7 +20,12 @@ def sample_prices() -> pd.DataFrame:
     """Adjusted daily closes of 20 large US stocks, 1990 to 2022, from the installed skfolio.
 
     Nothing is downloaded. These firms were picked with hindsight and all survived, so their
-    history understates the risk of shares in general.
+    history understates the risk of shares in general. `simulated_prices` needs no other package.
+
+    Examples
+    --------
+    >>> sample_prices().shape
+    (8313, 20)
     """
     try:
         from skfolio.datasets import load_sp500_dataset
@@ -36,7 +41,22 @@ def sample_prices() -> pd.DataFrame:
 
 
 def write_sample_prices(path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write `sample_prices` as a CSV file, as ``rarekit sample-prices FILE`` does."""
+    """Write `sample_prices` as a CSV file, as ``rarekit sample-prices FILE`` does.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to write. Its name must end in ``.csv``.
+    overwrite : bool
+        Whether to replace a file that exists.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_sample_prices(f"{folder}/prices.csv").name
+    'prices.csv'
+    """
     path = Path(path)
     if path.suffix.lower() != ".csv":
         raise ValueError(f"path must end in .csv, not {path.name!r}")
@@ -49,7 +69,18 @@ def write_sample_prices(path: str | os.PathLike[str], *, overwrite: bool = False
 
 
 def simulated_prices(rng: Any = None) -> pd.DataFrame:
-    """Twenty years of five made-up assets, from a variance gamma model with shape 2."""
+    """Twenty years of five made-up assets, from a variance gamma model with shape 2.
+
+    Parameters
+    ----------
+    rng : int or Generator, optional
+        The seed.
+
+    Examples
+    --------
+    >>> simulated_prices(rng=1).shape
+    (5200, 5)
+    """
     import pandas as pd
 
     days, generator = 5_200, np.random.default_rng(rng)
