@@ -106,8 +106,12 @@ def tail_mean(
 ) -> Estimate:
     """E[L | L >= loss], as the ratio of two weighted sums (Scott 2015, (3.17)).
 
-    The arguments are those of `tail_probability`, except that "chan-kroese" cannot give a mean.
     A loss that the book cannot reach has no conditional mean, and is refused.
+
+    Parameters
+    ----------
+    book, loss, dof, strict, method
+        As for `tail_probability`, except that "chan-kroese" cannot give a mean.
 
     Examples
     --------

@@ -109,6 +109,17 @@ def paths(
 
     Steered paths have nearly equal weights, so they show what the event typically looks like.
 
+    Parameters
+    ----------
+    process, horizon, above, below, method
+        As for `extremes`.
+    size : int
+        The number of paths.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Examples
+    --------
     >>> from rarekit.diffusion import BrownianMotion
     >>> path = paths(BrownianMotion(), 2, above=9, size=1, rng=1)[0]
     >>> float(path.times[-1]), bool(path.values.max() > 8)

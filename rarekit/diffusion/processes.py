@@ -44,6 +44,15 @@ def _scaled(start: float, vol: float, drift: float, reversion: float) -> Frame:
 class BrownianMotion(Process):
     """dS = drift dt + vol dW.
 
+    Parameters
+    ----------
+    start : float
+        The value at time 0.
+    drift, vol : float
+        The mean and the standard deviation of the change over one unit of time.
+
+    Examples
+    --------
     >>> BrownianMotion(vol=2)
     BrownianMotion(start=0.0, drift=0.0, vol=2.0)
     """
@@ -63,6 +72,15 @@ class BrownianMotion(Process):
 class GeometricBrownianMotion(Process):
     """dS = drift S dt + vol S dW, the Black-Scholes price.
 
+    Parameters
+    ----------
+    start : float
+        The value at time 0.
+    drift, vol : float
+        The expected rate of return, and the volatility.
+
+    Examples
+    --------
     >>> GeometricBrownianMotion(start=100, drift=0.05, vol=0.2).state_space
     (0.0, inf)
     """
@@ -90,6 +108,17 @@ class GeometricBrownianMotion(Process):
 class OU(Process):
     """dS = reversion (mean - S) dt + vol dW, the Ornstein-Uhlenbeck (Vasicek) process.
 
+    Parameters
+    ----------
+    start : float
+        The value at time 0.
+    reversion, mean : float
+        The speed of mean reversion, and the level that the process reverts to.
+    vol : float
+        The volatility.
+
+    Examples
+    --------
     >>> OU(start=0.03, reversion=1, mean=0.04, vol=0.01).state_space
     (-inf, inf)
     """
@@ -116,6 +145,17 @@ class CIR(Process):
     If Feller's condition 2 reversion mean >= vol^2 fails, the process reaches zero and leaves it
     again at once. That reflected process is the one simulated.
 
+    Parameters
+    ----------
+    start : float
+        The value at time 0.
+    reversion, mean : float
+        The speed of mean reversion, and the level that the process reverts to.
+    vol : float
+        The volatility's coefficient.
+
+    Examples
+    --------
     >>> CIR(start=0.04, reversion=1.5, mean=0.04, vol=0.8).feller
     False
     """
@@ -155,6 +195,15 @@ class Diffusion(Process):
     positive and both functions are finite; the transform and the derivatives are computed from
     the functions, and checked against them. Both must be continuous.
 
+    Parameters
+    ----------
+    start : float
+        The value at time 0.
+    drift, vol : callable
+        Functions of the value alone. They may take an array or one number.
+
+    Examples
+    --------
     >>> Diffusion(start=0.06, drift=lambda s: 0.03 - s / 2, vol=lambda s: s**0.5 / 5).state_space
     (0.0, inf)
     """

@@ -38,6 +38,10 @@ def probability(
 
     Parameters
     ----------
+    problem : Problem
+        The model.
+    above, below : float
+        The threshold. Give one of them; the event includes equality.
     method : {"auto", "splitting", "importance", "pop", "ips", "crude"}
         "auto" looks for every way to lose, and then takes the cheapest of plain sampling,
         importance sampling and splitting that passes its checks. "pop" and "ips" follow
@@ -86,9 +90,20 @@ def expectation(
 ) -> Estimate:
     """E[payoff(x, score); event], or E[payoff(x, score) | event] if `conditional`.
 
-    `payoff` gets the (n, dim) inputs and the n scores of points in the event, and returns n
-    numbers. The event's probability, from the same run, is `diagnostics["probability"]`. The
-    other arguments are those of `probability`.
+    The event's probability, from the same run, is `diagnostics["probability"]`.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model.
+    payoff : callable
+        Maps the (n, dim) inputs and the n scores of points in the event to n numbers.
+    above, below : float
+        The threshold. Give one of them; the event includes equality.
+    conditional : bool
+        Whether to divide by the event's probability.
+    method, levels, rho
+        As for `probability`.
 
     Examples
     --------

@@ -45,6 +45,17 @@ def quantile(
     bounds the relative error of the tail probability at the quantile, which is usually far
     stricter, as well as that of the quantile. The interval inverts the tail probability's.
 
+    Parameters
+    ----------
+    problem : Problem
+        The model.
+    probability : float
+        The probability of the tail, such as 1e-6.
+    upper : bool
+        True for the upper tail, and False for the lower.
+    method : str
+        As for `rk.probability`.
+
     Examples
     --------
     >>> problem = Problem(lambda x: x[:, 0], dim=1)

@@ -36,6 +36,15 @@ def scenarios(
     that is fewer, and then shaken inside the event until they are close to independent.
     `size * dim` may be at most 1e8. If the event is not reached, `RuntimeError` is raised.
 
+    Parameters
+    ----------
+    problem : Problem
+        The model.
+    above, below : float
+        The threshold. Give one of them; the event includes equality.
+    size : int
+        The number of scenarios.
+
     Examples
     --------
     >>> problem = Problem(lambda x: x[:, 0] + x[:, 1], dim=2)

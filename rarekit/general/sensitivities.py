@@ -41,11 +41,22 @@ def sensitivities(
     Each is E[payoff * weight | event] / E[payoff | event] (Agarwal et al., 2017, Proposition 1),
     so one run gives them all, and E[payoff; event] too, as `diagnostics["value"]`. Without a
     payoff they are the probability's. A sensitivity near zero stops at an error of `rtol` times a
-    fifth of its weight's typical size. The other arguments are those of `expectation`.
+    fifth of its weight's typical size.
 
     A `Problem` has weights for its laws' shapes, `loc` and `scale`, and for its correlation,
     unless it was given `sensitivity_weights`. A parameter that moves its law's support has none,
     and `diagnostics["left_out"]` gives the reason for each that is missing.
+
+    Parameters
+    ----------
+    model : Problem
+        A problem with `marginals` or `sensitivity_weights`, or a `rk.models.Basket`.
+    above, below : float
+        The threshold. Give one of them; the event includes equality.
+    payoff : callable, optional
+        As for `expectation`.
+    method, levels, rho
+        As for `probability`.
 
     Examples
     --------

@@ -26,9 +26,14 @@ class _European:
 
 
 class Put(_European):
-    """Pays max(strike - basket, 0) at `maturity`, in years.
+    """Pays max(strike - basket, 0) at maturity.
 
-    The basket holds `weights` units of each asset: one of each by default, and none negative.
+    Parameters
+    ----------
+    strike, maturity : float
+        The strike, and the time to maturity in years.
+    weights : array, optional
+        The units of each asset in the basket: one of each by default, and none negative.
 
     Examples
     --------
@@ -38,7 +43,14 @@ class Put(_European):
 
 
 class Call(_European):
-    """Pays max(basket - strike, 0) at `maturity`, in years. The basket is as for `Put`.
+    """Pays max(basket - strike, 0) at maturity.
+
+    Parameters
+    ----------
+    strike, maturity : float
+        The strike, and the time to maturity in years.
+    weights : array, optional
+        The units of each asset in the basket: one of each by default, and none negative.
 
     Examples
     --------
@@ -51,8 +63,16 @@ class Call(_European):
 class AsianPut:
     """Pays max(strike - average, 0), for the basket's arithmetic average over equal steps.
 
-    `average` is "right" (the end of each step), "left" (its start, so today's price counts) or
-    "trapezoid" (the mean of those two). The basket is as for `Put`.
+    Parameters
+    ----------
+    strike, maturity : float
+        The strike, and the time to maturity in years.
+    steps : int
+        The number of equal steps.
+    average : {"right", "left", "trapezoid"}
+        Average the end of each step, its start (so today's price counts), or the mean of the two.
+    weights : array, optional
+        The units of each asset in the basket: one of each by default, and none negative.
 
     Examples
     --------

@@ -121,8 +121,16 @@ class VarianceGamma(_TimeChanged):
 
     The clock has mean t and variance t / clock_rate, and all assets share it. The cumulant is
     theta . drift - clock_rate log(1 - (theta . skew + theta' cov theta / 2) / clock_rate), as in
-    Genin (2018), chapter 3, where the arguments are lambda, b and Sigma. For one asset `cov` is a
-    variance; for several, a matrix.
+    Genin (2018), chapter 3, where the arguments are lambda, b and Sigma.
+
+    Parameters
+    ----------
+    clock_rate : float
+        One over the variance of the clock after a year. A small rate gives heavy tails.
+    skew : float or array
+        The drift of each asset on the clock.
+    cov : float or matrix
+        A variance for one asset, and a covariance matrix for several.
 
     Examples
     --------
@@ -161,8 +169,17 @@ class VarianceGamma(_TimeChanged):
 class NormalInverseGaussian(_TimeChanged):
     """Brownian motion with drift `skew` and covariance `cov`, run on an inverse Gaussian clock.
 
-    The arguments mean what they do for `VarianceGamma`. The cumulant is
+    The cumulant is
     theta . drift + clock_rate (1 - sqrt(1 - (2 theta . skew + theta' cov theta) / clock_rate)).
+
+    Parameters
+    ----------
+    clock_rate : float
+        One over the variance of the clock after a year. A small rate gives heavy tails.
+    skew : float or array
+        The drift of each asset on the clock.
+    cov : float or matrix
+        A variance for one asset, and a covariance matrix for several.
 
     Examples
     --------
@@ -200,9 +217,16 @@ class NormalInverseGaussian(_TimeChanged):
 class Merton(_Clocked):
     """Brownian motion with volatility `vol`, plus normal jumps in the log price (Merton, 1976).
 
-    Jumps come `jump_rate` times a year, with mean `jump_mean` and standard deviation `jump_vol`.
-    Several assets jump together; `correlation` ties their Brownian parts and `jump_correlation`
-    their jump sizes. Each is a matrix, or one number for every pair.
+    Parameters
+    ----------
+    vol : float or array
+        The yearly volatility of each asset's Brownian part.
+    jump_rate : float
+        The mean number of jumps in a year. Several assets jump together.
+    jump_mean, jump_vol : float or array
+        The mean and the standard deviation of a jump.
+    correlation, jump_correlation : float or matrix
+        The correlations of the assets' Brownian parts, and of their jump sizes.
 
     Examples
     --------
@@ -252,7 +276,14 @@ class Merton(_Clocked):
 
 
 class Brownian(Merton):
-    """The model of Black and Scholes: volatility `vol`, and `correlation` between assets.
+    """The model of Black and Scholes.
+
+    Parameters
+    ----------
+    vol : float or array
+        The yearly volatility of each asset.
+    correlation : float or matrix
+        The correlation between the assets.
 
     Examples
     --------

@@ -37,7 +37,18 @@ def surface(
 
     Each cell prices the option that is out of the money, since only that one pins down the
     volatility, in a run of its own to which `rtol` and the budgets apply. A `kind` of "put" or
-    "call" then converts the others by parity. The remaining arguments are those of `price`.
+    "call" then converts the others by parity.
+
+    Parameters
+    ----------
+    model, spot, rate, dividend
+        As for `price`.
+    strikes, maturities : array
+        The grid. Maturities are in years.
+    kind : {"out_of_the_money", "put", "call"}
+        The option to show in each cell.
+    weights : array, optional
+        The units of each asset in the basket, one of each by default.
 
     Returns
     -------

@@ -122,11 +122,16 @@ def tilt(
     rate: float = 0.0,
     dividend: ArrayLike = 0.0,
 ) -> np.ndarray:
-    """The solution of the dual problem, without any sampling. The arguments are those of `price`.
+    """The option's own Esscher tilt, which solves the dual problem. Nothing is sampled.
 
     It has one entry for each asset. For an Asian it has one for each step, or one row for each
     step if there are several assets. A basket call has many local solutions, and this is the
     likeliest. It is zero for an option that cannot pay.
+
+    Parameters
+    ----------
+    model, option, spot, rate, dividend
+        As for `price`.
 
     Examples
     --------

@@ -27,7 +27,12 @@ class Curve:
 
 @dataclass(frozen=True)
 class Polynomial:
-    """All monomials up to a total `degree`, which is chosen from the data if None.
+    """All monomials up to a total degree.
+
+    Parameters
+    ----------
+    degree : int, optional
+        The highest total degree. By default it is chosen from the data.
 
     Examples
     --------
@@ -67,8 +72,15 @@ class Polynomial:
 class LocalPolynomial:
     """A polynomial in each cell of a grid: section 2.4 of Fort, Gobet and Moulines (2016).
 
-    Each variable is cut at its quantiles into `cells` parts, a number chosen from the data if
-    None. A cell with few points is drawn towards the global polynomial of the same `degree`.
+    A cell with few points is drawn towards the global polynomial of the same `degree`.
+
+    Parameters
+    ----------
+    degree : int
+        The total degree in each cell.
+    cells : int, optional
+        Each variable is cut at its quantiles into this many parts. By default the number is chosen
+        from the data.
 
     Examples
     --------

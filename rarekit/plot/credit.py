@@ -21,7 +21,20 @@ def exceedance_curve(
 ) -> Axes:
     """The chance of each loss or worse with its 95% band, and a dot at each VaR.
 
-    `risk` comes from `rarekit.credit.risk`. Pass the axes again to add another book or copula.
+    Parameters
+    ----------
+    risk : Risk
+        The result of `rk.credit.risk`.
+    label, color : str, optional
+        The curve's name in the legend, and its colour.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> risk = rk.credit.risk(rk.credit.sample_book(), levels=[0.999], rng=1)
+    >>> ax = rk.plot.exceedance_curve(risk, label="Gaussian copula")
     """
     ax, curve, color = axes(ax), risk.curve, color or colour("simulation")
     # An enumerated curve lists its jumps; a simulated one is read off a grid.
@@ -49,7 +62,21 @@ def risk_shares(
 ) -> Axes:
     """Shares of expected shortfall, with 95% intervals, beside shares of exposure.
 
-    The shares are fractions of the whole book, and the first name is drawn on top.
+    Parameters
+    ----------
+    names : sequence
+        A name for each pair of bars. The first is drawn on top.
+    risk, exposure : array
+        Each name's share of the book's expected shortfall and of its exposure, as fractions.
+    stderr : float or array
+        The standard errors of `risk`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> ax = rk.plot.risk_shares(["Energy", "Retail"], risk=[0.7, 0.3], exposure=[0.4, 0.6])
     """
     ax = axes(ax)
     rows = _name_rows(ax, names)
@@ -64,7 +91,22 @@ def risk_shares(
 def factor_scenario(
     names: Iterable[object], means: ArrayLike, stderr: ArrayLike = 0.0, *, ax: Axes | None = None
 ) -> Axes:
-    """Each factor's mean in the tail, from a `Risk`'s `scenario`, with 95% intervals."""
+    """Each factor's mean in the tail, from a `Risk`'s `scenario`, with 95% intervals.
+
+    Parameters
+    ----------
+    names : sequence
+        The factors' names.
+    means, stderr : array
+        Their means in the tail, in standard deviations, and the standard errors of those.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> ax = rk.plot.factor_scenario(["Energy", "Retail"], means=[-3.1, -1.4], stderr=0.05)
+    """
     ax = axes(ax)
     rows = _name_rows(ax, names)
     ax.barh(rows, means, 0.7, xerr=_half_widths(stderr, len(rows)), color=colour("simulation"))

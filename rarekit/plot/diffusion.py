@@ -19,7 +19,24 @@ def diffusion_paths(
     below: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Paths from `rarekit.diffusion.paths`, grey where they missed, with the barriers drawn."""
+    """Paths from `rarekit.diffusion.paths`, grey where they missed, with the barriers drawn.
+
+    Parameters
+    ----------
+    paths : list of Path
+        The result of `rk.diffusion.paths`.
+    above, below : float, optional
+        The barriers to draw.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> rate = rk.diffusion.CIR(start=0.06, reversion=0.5, mean=0.06, vol=0.15)
+    >>> spikes = rk.diffusion.paths(rate, 1, above=0.3, size=10, rng=1)
+    >>> ax = rk.plot.diffusion_paths(spikes, above=0.3)
+    """
     if not len(paths) or not all(isinstance(path, Path) for path in paths):
         raise TypeError("paths must be the list that rarekit.diffusion.paths returns")
     ax = axes(ax)
@@ -44,8 +61,22 @@ def barrier_curve(
 ) -> Axes:
     """The chance of touching each level within the horizon, with its 95% interval.
 
-    Levels over the start are reached from below, and the others from above. The options are
-    those of `rarekit.diffusion.extremes`, and apply to each level.
+    Parameters
+    ----------
+    process, horizon
+        As for `rk.diffusion.extremes`.
+    levels : array
+        The barriers. Those over the start are reached from below, and the others from above.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+    **options
+        The options of every estimator, such as `rng` and `rtol`. They apply to each level.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> rate = rk.diffusion.CIR(start=0.06, reversion=0.5, mean=0.06, vol=0.15)
+    >>> ax = rk.plot.barrier_curve(rate, 1, [0.1, 0.2, 0.3], rng=1)
     """
     levels = np.sort(checks.array("levels", levels, (None,)))
     found = [

@@ -17,7 +17,23 @@ _NAMED_INPUTS, _VISIBLE_SHARE = 6, 0.005
 
 
 def tail_curve(estimate: Estimate, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The probability of passing each threshold up to the one asked for, with a 95% band."""
+    """The probability of passing each threshold up to the one asked for, with a 95% band.
+
+    Parameters
+    ----------
+    estimate : Estimate
+        The result of `rk.probability`, `rk.expectation` or `rk.quantile`.
+    label : str, optional
+        The curve's name, for a legend.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: x.sum(axis=1), dim=4)
+    >>> ax = rk.plot.tail_curve(rk.probability(problem, above=10, rng=1))
+    """
     found = _diagnostics(estimate)
     curve, shade = found["tail_curve"], colour(estimate.method)
     thresholds, logs = np.asarray(curve["threshold"]), np.asarray(curve["log_probability"])
@@ -41,7 +57,21 @@ def tail_curve(estimate: Estimate, *, label: str | None = None, ax: Axes | None 
 
 
 def levels(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
-    """For each level: the share of points that passed it, and the shaker's rho and acceptance."""
+    """For each level: the share of points that passed it, and the shaker's rho and acceptance.
+
+    Parameters
+    ----------
+    estimate : Estimate
+        The result of `rk.probability`, `rk.expectation` or `rk.quantile`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: x.sum(axis=1), dim=4)
+    >>> ax = rk.plot.levels(rk.probability(problem, above=10, method="splitting", rng=1))
+    """
     found, ax = _diagnostics(estimate), axes(ax)
     if not len(found["levels"]):
         ax.text(0.5, 0.5, "This estimate needed no levels.", ha="center", transform=ax.transAxes)

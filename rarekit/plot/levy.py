@@ -16,7 +16,22 @@ _LABELLED = 8
 
 
 def smile(table: Any, *, ax: Axes | None = None) -> Axes:
-    """Implied volatility against strike with 95% intervals, from `rk.levy.surface`."""
+    """Implied volatility against strike with 95% intervals, from `rk.levy.surface`.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `rk.levy.surface`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> model = rk.levy.VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
+    >>> table = rk.levy.surface(model, strikes=[60, 100, 150], maturities=[1], spot=100, rng=1)
+    >>> ax = rk.plot.smile(table)
+    """
     ax = axes(ax)
     for rows, style in _by_maturity(table):
         ax.plot(rows.strike, rows.implied_vol, marker="o", markersize=3.5, **style)
@@ -29,7 +44,24 @@ def smile(table: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def fitted_smile(fit: levy.Calibration, strikes: Any = (), *, ax: Axes | None = None) -> Axes:
-    """Quotes as dots, and the smile from `rk.levy.fit`, dashed out to the farthest `strikes`."""
+    """Quotes as dots, and the smile from `rk.levy.fit`, dashed out to the farthest `strikes`.
+
+    Parameters
+    ----------
+    fit : Fit
+        The result of `rk.levy.fit`.
+    strikes : array, optional
+        Strikes beyond the quotes that the smile should reach.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> market = {"spot": 100, "rate": 0.03, "dividend": 0.01, "as_of": "2025-01-02"}
+    >>> quotes = rk.levy.read_quotes(rk.sample_path("quotes.csv"), **market)
+    >>> ax = rk.plot.fitted_smile(rk.levy.fit(quotes, "nig"), strikes=[40, 200])
+    """
     import pandas as pd
 
     ax, quotes = axes(ax), fit.quotes
@@ -47,7 +79,22 @@ def fitted_smile(fit: levy.Calibration, strikes: Any = (), *, ax: Axes | None = 
 
 
 def option_prices(table: Any, *, ax: Axes | None = None) -> Axes:
-    """Prices against strike on a log scale, from a table of `maturity`, `strike` and `price`."""
+    """Prices against strike on a log scale, from a table of `maturity`, `strike` and `price`.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `rk.levy.surface`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> model = rk.levy.VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
+    >>> table = rk.levy.surface(model, strikes=[60, 100, 150], maturities=[1], spot=100, rng=1)
+    >>> ax = rk.plot.option_prices(table)
+    """
     ax = axes(ax)
     for rows, style in _by_maturity(table):
         # Exponents are drawn rather than prices, which can be too small for a float.
@@ -63,7 +110,23 @@ def option_prices(table: Any, *, ax: Axes | None = None) -> Axes:
 def tilt_path(
     model: LevyProcess, option: levy.AsianPut, *, ax: Axes | None = None, **market: Any
 ) -> Axes:
-    """The tilt of each step of an Asian put, summed over assets. `market` is as for `price`."""
+    """The tilt of each step of an Asian put, summed over assets.
+
+    Parameters
+    ----------
+    model, option
+        A Lévy model and an `AsianPut`, as for `rk.levy.price`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+    **market
+        The `spot`, `rate` and `dividend`, as for `rk.levy.price`.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> model = rk.levy.VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
+    >>> ax = rk.plot.tilt_path(model, rk.levy.AsianPut(70, maturity=1, steps=52), spot=100)
+    """
     if not isinstance(option, levy.AsianPut):
         raise TypeError(f"option must be an AsianPut, whose tilt varies in time, not {option!r}")
     ax = axes(ax)

@@ -23,8 +23,23 @@ def loss_tail(
 ) -> Axes:
     """The chance of each loss or worse: in history, and by the VaR of one or two models.
 
-    `losses` comes from `rarekit.market.historical_losses`, and `model` from a mixture's `risk` at
-    many levels. Points to the right of a curve are losses which that model finds too unlikely.
+    Points to the right of a curve are losses which that model finds too unlikely.
+
+    Parameters
+    ----------
+    losses : array
+        The result of `rk.market.historical_losses`.
+    model, lognormal : Risk
+        A mixture's `risk` at many levels, and optionally that of the log-normal model.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> prices = rk.market.simulated_prices(rng=1)
+    >>> risk = rk.market.fit(prices).mixture().risk([0.9, 0.99, 0.999], initial=1, rng=1)
+    >>> ax = rk.plot.loss_tail(rk.market.historical_losses(prices), risk)
     """
     ax = axes(ax)
     worst = np.sort(np.asarray(losses, dtype=float))[::-1]
@@ -47,7 +62,23 @@ def loss_tail(
 
 
 def backtest(test: Backtest, level: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each period's loss, the VaR forecast at `level` (by default the highest), and breaches."""
+    """Each period's loss, the VaR forecast at `level`, and the breaches.
+
+    Parameters
+    ----------
+    test : Backtest
+        The result of `rk.market.backtest`.
+    level : float, optional
+        One of the backtest's levels. By default, the highest.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> prices = rk.market.simulated_prices(rng=1)[:1500]
+    >>> ax = rk.plot.backtest(rk.market.backtest(prices, model="filtered"), level=0.99)
+    """
     level = max(test.var.columns) if level is None else level
     if level not in test.var.columns:
         raise ValueError(f"level must be one of {list(test.var.columns)}, not {level}")
@@ -68,7 +99,22 @@ def backtest(test: Backtest, level: float | None = None, *, ax: Axes | None = No
 def crash_losses(
     assets: Sequence[str], falls: ArrayLike, stderr: ArrayLike = 0.0, *, ax: Axes | None = None
 ) -> Axes:
-    """Each asset's expected fall in the crash, the largest on top, with 95% intervals."""
+    """Each asset's expected fall in the crash, the largest on top, with 95% intervals.
+
+    Parameters
+    ----------
+    assets : sequence of str
+        The assets' names.
+    falls, stderr : array
+        Each one's expected fall as a fraction of its price, and the standard error of that.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> ax = rk.plot.crash_losses(["Bank", "Utility"], falls=[0.12, 0.05], stderr=0.002)
+    """
     ax, sizes = axes(ax), np.asarray(falls, dtype=float)
     order = np.argsort(sizes)
     errors = 1.96 * np.broadcast_to(stderr, sizes.shape)[order]

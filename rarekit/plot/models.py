@@ -30,8 +30,23 @@ def paths(
 ) -> Axes:
     """Draw scenarios against the range that nine in ten ordinary outcomes stay in.
 
-    `quantity` is a key of ``model.paths``: by default the defaults for `Firms`, otherwise the
-    price. The price of `Firms` is the median firm's; a `Basket` shows each asset's return.
+    Parameters
+    ----------
+    model : Hedging, Firms, FractionalSABR or Basket
+    scenarios : (n, dim) array
+        The result of `rk.scenarios` for that model.
+    quantity : str, optional
+        A key of ``model.paths``: by default the defaults for `Firms`, otherwise the price. The
+        price of `Firms` is the median firm's; a `Basket` shows each asset's return.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> hedging = rk.models.Hedging()
+    >>> losses = rk.scenarios(hedging, below=-1, size=20, rng=1)
+    >>> ax = rk.plot.paths(hedging, losses, "pnl")
     """
     if not isinstance(model, BuiltInModel):
         raise TypeError(f"model must be one of rk.models, not {model!r}")
@@ -83,7 +98,22 @@ def _returns(ax: Axes, rare: np.ndarray, usual: np.ndarray) -> Axes:
 
 
 def wing(smile: Smile, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the implied volatilities from `rk.models.smile`, with 95% intervals, by strike."""
+    """Draw the implied volatilities from `rk.models.smile`, with 95% intervals, by strike.
+
+    Parameters
+    ----------
+    smile : Smile
+        The result of `rk.models.smile`.
+    label : str, optional
+        The curve's name, for a legend.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> ax = rk.plot.wing(rk.models.smile(rk.models.FractionalSABR(), [10, 20, 40], rng=1))
+    """
     if not isinstance(smile, Smile):
         raise TypeError(f"smile must be the result of rk.models.smile, not {smile!r}")
     ax = axes(ax)

@@ -14,6 +14,21 @@ def inner_fit(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
 
     The fit is a curve if it depends on the score alone, and otherwise a cloud. To draw it against
     anything else, call ``estimate.diagnostics["fit"]`` on inputs from `rk.scenarios`.
+
+    Parameters
+    ----------
+    estimate : Estimate
+        The result of `rk.nested.expectation`, by regression.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: x[:, 0], dim=1)
+    >>> inner = lambda x, rng: x[:, 0] + rng.standard_normal(len(x))
+    >>> found = rk.nested.expectation(problem, inner, lambda x, mean: mean**2, above=4, rng=1)
+    >>> ax = rk.plot.inner_fit(found)
     """
     fit = getattr(estimate, "diagnostics", {}).get("fit")
     if fit is None:

@@ -34,7 +34,18 @@ _FALLBACK_FONTS = (
 
 
 def colour(method: str) -> str:
-    """The colour of a method, such as "crude", "pop", "importance", "formula" or "exact"."""
+    """The colour of a method, such as "crude", "pop", "importance", "formula" or "exact".
+
+    Parameters
+    ----------
+    method : str
+        An estimate's `method`, or a role in a figure. Any other name gets a fixed colour too.
+
+    Examples
+    --------
+    >>> colour("importance")
+    '#009E73'
+    """
     name = method.lower().replace("_", "-")
     return _COLOURS.get(name) or _CYCLE[zlib.crc32(name.encode()) % len(_CYCLE)]
 
@@ -45,7 +56,17 @@ def axes(ax: Axes | None = None) -> Axes:
 
 
 def use_style() -> None:
-    """Give all later matplotlib figures the look of the notebooks and reports."""
+    """Give all later matplotlib figures the look of the notebooks and reports.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> import matplotlib
+    >>> with matplotlib.rc_context():  # Leave this out to keep the style.
+    ...     rk.plot.use_style()
+    ...     matplotlib.rcParams["axes.grid"]
+    True
+    """
     installed = fontManager.get_font_names()
     mpl.rcParams.update(
         {

@@ -22,8 +22,24 @@ def formula_error(
 ) -> Axes:
     """Formula over simulation, against the simulated probability as the tail deepens.
 
-    `log_formulas` holds the formula's log probability for each estimate, or maps labels to
-    several such arrays. The band around 1 is the simulation's 95% interval.
+    The band around 1 is the simulation's 95% interval.
+
+    Parameters
+    ----------
+    simulated : list of Estimate
+        A simulated probability for each level.
+    log_formulas : array or dict
+        The formula's log probability at each level, or a dict from labels to such arrays.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> mix = rk.tails.LogNormalMixture(rk.tails.Gamma(2, 2), cov=[[0.09, 0.03], [0.03, 0.06]])
+    >>> levels = [0.1, 0.01, 0.001]
+    >>> simulated = [mix.cdf(x, rng=1) for x in levels]
+    >>> ax = rk.plot.formula_error(simulated, mix.asymptotic_logcdf(levels))
     """
     if not len(simulated) or not all(isinstance(one, Estimate) for one in simulated):
         raise TypeError("simulated must be a list of Estimates, one for each level")

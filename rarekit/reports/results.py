@@ -52,10 +52,25 @@ def dumps(results: Mapping[str, Any]) -> bytes:
 def load(path: str | PathLike[str]) -> dict[str, Any]:
     """Read a report's ``results.json``, given the file or its folder.
 
+    Parameters
+    ----------
+    path : str or path
+        The file, or the report's folder.
+
     Raises
     ------
     ValueError
         If the file is not a report's results, or is in a format this version does not know.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rk.reports.run("options", {"strikes": [50], "maturities": [1]}, out=folder).exists()
+    ...     load(folder)["parameters"]["strikes"]
+    True
+    [50.0]
     """
     file = Path(fspath(path))
     file = file / NAME if file.is_dir() else file

@@ -60,7 +60,11 @@ def run(
 
     Examples
     --------
-    >>> folder = run("tail", {"below": -2.0}, out="out/hedge")  # doctest: +SKIP
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     folder = run("options", {"strikes": [50, 100], "maturities": [1]}, out=out)
+    ...     (folder / "report.html").exists()
+    True
     """
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise ValueError(f"workers must be a whole number, at least 1; got {workers!r}.")

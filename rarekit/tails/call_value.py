@@ -21,6 +21,17 @@ class CallValue:
     price. The methods are those of a frozen SciPy law, and stay right where the value underflows.
     Near zero, P[value <= x] is roughly x^index, with index = (maturity - horizon) / horizon.
 
+    Parameters
+    ----------
+    strike, maturity : float
+        The calls' strike, and their maturity in years from today.
+    vol, drift, spot : float
+        The stock's volatility, the drift of its log price, and its price today.
+    horizon : float
+        When the calls are valued, which must be before their maturity.
+    quantity : float
+        The number of calls.
+
     Examples
     --------
     >>> call = CallValue(strike=1.0, maturity=1.0, vol=0.3, horizon=0.8)

@@ -30,6 +30,13 @@ class IntegratedCIR(Mixing):
     terms are drawn, and the rest is one gamma variable with their mean and variance.
     The first pole gives the tail form, which is useless when nu is large.
 
+    Parameters
+    ----------
+    start, reversion, mean, vol : float
+        The variance today, its speed of mean reversion, its long-run mean, and its volatility.
+    horizon : float
+        The length of time.
+
     Examples
     --------
     >>> law = IntegratedCIR(start=0.2, reversion=0.9, mean=1.0, vol=2.0, horizon=1.0)

@@ -70,6 +70,11 @@ class Gamma(Mixing):
 
     It makes the log prices variance gamma. Over h periods the shape is h times that of one.
 
+    Parameters
+    ----------
+    shape, rate : float
+        Both are positive, and the mean is shape / rate.
+
     Examples
     --------
     >>> Gamma(shape=2, rate=4).cumulants()

@@ -16,6 +16,18 @@ def load_object(reference: str) -> Any:
 
     The source is compiled afresh: Python's bytecode cache misses an edit that keeps the file's
     size and is made within the same second.
+
+    Parameters
+    ----------
+    reference : str
+        ``FILE.py:NAME``, as a parameter of type `Code` holds it.
+
+    Examples
+    --------
+    >>> import rarekit as rk
+    >>> annual_claims = load_object(f"{rk.sample_path('insurer.py')}:annual_claims")
+    >>> annual_claims(correlation=0.5).dim
+    4
     """
     file, _, name = reference.rpartition(":")
     path = Path(file).resolve()
