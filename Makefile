@@ -12,7 +12,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(
 NBVAL := --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg --nbval-cell-timeout 600
 
 .DEFAULT_GOAL := help
-.PHONY: help install report test test-slow test-lowest lint lab notebook notebooks book bench \
+.PHONY: help install report test test-slow test-lowest lint lab notebook notebooks docs book pictures bench \
 	coverage-study coverage-peer reliability
 
 help: ## List the targets
@@ -67,8 +67,14 @@ notebook: $(READY) ## Execute notebooks/NB.py and store it as NB.ipynb, e.g. NB=
 notebooks: $(READY) ## Execute and store every notebook
 	$(BIN)/python -m tools.notebooks
 
-book: $(READY) ## Render the stored notebooks as linked offline pages in build/book
-	$(BIN)/python -m tools.book
+docs: $(READY)-docs ## Build the site, with the course and the manual, in build/docs
+	$(BIN)/python -m tools.site build/docs
+
+book: $(READY)-docs ## The same site, in build/book
+	$(BIN)/python -m tools.site build/book
+
+pictures: $(READY)-docs ## Redraw docs/images, for the README and the gallery; needs Chromium
+	$(BIN)/python -m tools.pictures $(ARGS)
 
 bench: $(READY)-bench ## Speed beside the peers
 	$(BIN)/python -m benchmarks $(ARGS)

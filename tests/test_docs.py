@@ -21,7 +21,7 @@ from rarekit.reports.parameters import kinds, template
 from rarekit.reports.parameters.yaml_text import Bare
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.md")])
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -114,6 +114,11 @@ def test_run_files_shown_are_valid(page, users_files_exist, tmp_path):
         if re.search(r"(?m)^template:", block):
             (tmp_path / "run.yaml").write_text(block, "utf-8")
             assert plan.make_plan(str(tmp_path / "run.yaml"), {}, {}, None).jobs
+
+
+def test_the_readme_lists_every_page_of_the_manual():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [p.name for p in ROOT.glob("docs/*.md") if f"(docs/{p.name})" not in readme] == []
 
 
 def test_the_api_page_lists_every_public_name():

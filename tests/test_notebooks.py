@@ -12,7 +12,7 @@ import pytest
 
 import rarekit as rk
 from rarekit.reports.execute.kernel import OwnKernel
-from tools import book, lessons, notebooks
+from tools import lessons, notebooks
 
 SCRIPTS = {script.stem: script for script in lessons.find([])}
 NAMES = list(SCRIPTS)
@@ -130,22 +130,12 @@ def test_saving_in_jupyter_updates_the_script_wherever_the_server_starts(root, t
     assert (folder / "00_tour.py").read_text("utf-8") == before + "\n# %%\nedited = True\n"
 
 
-def test_the_book_is_offline_linked_and_has_its_maths(tmp_path):
-    assert book.build(lessons.ROOT, tmp_path) == []
-    for page in tmp_path.rglob("*.html"):
-        text = page.read_text("utf-8")
-        assert not re.search(r'<script|src="(?!data:)', text), page.name
-        for address in re.findall(r'<a href="(?![a-z]+:)([^"#]+)', text):
-            assert (page.parent / address).exists(), f"{page.name} links to {address}"
-    assert {page.stem for page in tmp_path.glob("*.html")} == {"index", "about", *NAMES}
-
-
-def test_a_script_becomes_the_same_notebook_twice_and_a_chapter(tmp_path):
+def test_a_script_becomes_the_same_notebook_twice(tmp_path):
     folder = tmp_path / "notebooks"
     folder.mkdir()
     script = folder / "01_one.py"
     script.write_text(
-        "# %% [markdown]\n# # One\n# $x^2$, $\\nonsense$ and [two](02_two.py#1.-A-part).\n"
+        "# %% [markdown]\n# # One\n# $x^2$\n"
         '# %% [markdown] tags=["solution"]\n# **Solution to exercise 1**\n#\n# $$y \\tag{1}$$\n'
         '# %% tags=["solution"]\nprint(6 * 7)\n'
     )
@@ -155,11 +145,3 @@ def test_a_script_becomes_the_same_notebook_twice_and_a_chapter(tmp_path):
     nbformat.write(first, folder / "01_one.ipynb")
     kept = nbformat.from_dict(notebooks.with_stored_outputs(script))
     assert nbformat.writes(kept) == nbformat.writes(first)
-    shutil.copy(folder / "01_one.ipynb", folder / "02_two.ipynb")
-    for readme in (folder / "README.md", tmp_path / "README.md"):
-        readme.write_text("# Title")
-    faults = book.build(tmp_path, tmp_path / "book")
-    assert len(faults) == 2 and "nonsense" in faults[0]
-    page = (tmp_path / "book" / "01_one.html").read_text("utf-8")
-    assert "<msup>" in page and 'href="02_two.html#1-a-part"' in page
-    assert re.search("<details><summary>Solution to exercise 1</summary>.*42", page, re.DOTALL)

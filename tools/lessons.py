@@ -48,7 +48,7 @@ def changed_parameters(script: Path) -> dict[str, object]:
 def with_navigation(script: Path) -> str:
     """The script, with its contents made from its headings and a link to the next lesson."""
     text = script.read_text("utf-8")
-    # These are Jupyter's anchors.
+    # These are Jupyter's anchors; the site converts them to its own.
     links = [
         f"# - [{heading}](#{heading.replace(' ', '-')})\n".replace(". ", "\\. ", 1)
         for heading in re.findall(r"^# ## (.+)", text, re.MULTILINE)

@@ -1,0 +1,1 @@
+"""The documentation site: Sphinx over the README, the manual, the course and the docstrings."""
