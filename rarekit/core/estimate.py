@@ -25,7 +25,7 @@ class Estimate:
         The estimate and its standard error. An event never reached has value 0 and an infinite
         error, and `ci` gives its bounds.
     log_value, rel_error : float
-        log |value| and stderr / |value|. Both stay right when `value` underflows.
+        ``log(abs(value))`` and ``stderr / abs(value)``. Both stay right when `value` underflows.
     evaluations : int
         Model evaluations, pilot runs included.
     seconds : float

@@ -48,6 +48,9 @@ def _literal(text: str) -> str:
 
 def _module(module: ModuleType) -> str:
     members = {name: one for name, one in public(module).items() if not inspect.ismodule(one)}
+    if module is not rk:  # A name that `rk` has too is described once, there.
+        top = public(rk)
+        members = {name: one for name, one in members.items() if top.get(name) is not one}
     parts = [
         _heading(module.__name__.replace("rarekit", "rk"), "="),
         f".. automodule:: {module.__name__}\n",
