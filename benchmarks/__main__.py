@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 SUBJECTS = [
-    *("general", "scaling", "cluster", "models", "nested"),
+    *("general", "laws", "scaling", "cluster", "models", "nested"),
     *("credit", "credit_models", "diffusion", "levy", "tails", "market", "reading"),
 ]
 

@@ -21,6 +21,8 @@ _HARMLESS_NOISE = 1e-3
 # An estimate depends on a far tail if this share of its weight lies there, besides twice the
 # share that chance alone would put on a sample's extreme.
 _DEPENDENT_SHARE = 0.03
+# Inputs are mapped this many at a time. Larger temporaries cost more in page faults than the map.
+_TILE = 8192
 Weights = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
 
@@ -246,16 +248,17 @@ def _in_order(correlation: Any, names: tuple[str, ...] | None) -> Any:
 
 
 class _Group:
-    """The inputs that share one map, and go through it in one call."""
+    """The inputs that share one map, and go through it together."""
 
     def __init__(self, marginals: Sequence[Marginal], rows: list[int]) -> None:
         self.first, self.rows = marginals[rows[0]], np.array(rows)
         self._loc, self._scale = np.array([(marginals[i].loc, marginals[i].scale) for i in rows]).T
-        # A slice spares two copies.
-        self._part = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else self.rows
 
     def apply(self, x: np.ndarray) -> None:
-        values = self.first.map.function(x[self._part])
-        values *= self._scale[:, None]
-        values += self._loc[:, None]
-        x[self._part] = values
+        step = max(_TILE // max(x.shape[1], 1), 1)
+        for start in range(0, len(self.rows), step):
+            part = slice(start, start + step)
+            values = self.first.map.function(x[self.rows[part]])
+            values *= self._scale[part, None]
+            values += self._loc[part, None]
+            x[self.rows[part]] = values

@@ -78,7 +78,7 @@ def place(half: Half, w: np.ndarray) -> np.ndarray:
 
 
 def _flat(z: np.ndarray) -> np.ndarray:
-    return np.require(z, float, ["C", "W"]).reshape(-1)
+    return np.asarray(z, float).ravel()
 
 
 @kernel
