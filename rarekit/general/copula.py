@@ -10,10 +10,14 @@ from rarekit.core import checks
 from rarekit.core.arithmetic import symmetric_root
 from rarekit.core.laws import Marginal
 from rarekit.core.laws.maps import DEEPEST, Piecewise
+from rarekit.fast import kernel
 
 # Below this, a t law's tail passes the largest float too soon. Above, the copula is Gaussian.
 _FEWEST_DOF, _MOST_DOF = 0.5, 1e6
+# With this many, the cubics from a t variable back to its normal add no error to speak of.
 _KNOTS = 10_001
+# An eigenvalue of a correlation matrix below this is zero but for rounding.
+_LEAST_EIGENVALUE = 1e-10
 
 
 class Copula:
@@ -48,13 +52,13 @@ class Copula:
 
     def dependent(self, z: np.ndarray) -> np.ndarray:
         """A new (dim, n) array of standard normals with this copula, from (normals, n) ones."""
-        y = self.elliptical(z)
+        y = self._elliptical(z)
         return y if self.dof is None else self._to_normal(np.arcsinh(y))
 
     def log_density_slopes(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The dependent normals, and their log density's slopes in each and in each correlation."""
-        y, normals, dof = self.elliptical(z), self.dependent(z), self.dof
-        u = self.solve(y)
+        y, normals, dof = self._elliptical(z), self.dependent(z), self.dof
+        u = self._solve(y)
         if dof is None:
             pull, slopes = u, -u
         else:
@@ -70,13 +74,15 @@ class Copula:
         i, j = np.triu_indices(self.dim, 1)
         return normals, slopes, pull[i] * u[j] - self._inverse[i, j, None]
 
-    def elliptical(self, z: np.ndarray) -> np.ndarray:
+    def _elliptical(self, z: np.ndarray) -> np.ndarray:
         """The multivariate normal or t behind the copula."""
         own = z[: self.dim]
         if self.correlation is None:
             y = own.copy()
         elif isinstance(self.correlation, float):
-            y = self._power(own, 0.5)
+            # The same root as `_root` gives for the whole matrix.
+            own = np.ascontiguousarray(own, float)
+            y = self._power(own, 0.5) if self.singular else _cholesky_times(self.correlation, own)
         else:
             y = self._root @ own
         if self.dof is not None:
@@ -87,10 +93,13 @@ class Copula:
     def singular(self) -> bool:
         """Whether some inputs determine others, so that the copula has no density."""
         if isinstance(self.correlation, float):
-            return min(self._eigenvalues) < 1e-10
-        return self.correlation is not None and np.linalg.eigvalsh(self.correlation)[0] < 1e-10
+            return min(self._eigenvalues) < _LEAST_EIGENVALUE
+        return (
+            self.correlation is not None
+            and np.linalg.eigvalsh(self.correlation)[0] < _LEAST_EIGENVALUE
+        )
 
-    def solve(self, y: np.ndarray) -> np.ndarray:
+    def _solve(self, y: np.ndarray) -> np.ndarray:
         """The inverse of the correlation matrix times y."""
         if self.correlation is None:
             return y
@@ -117,3 +126,18 @@ def _root(matrix: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:  # Perfectly dependent inputs.
         return symmetric_root(matrix)
+
+
+@kernel
+def _cholesky_times(rho: float, z: np.ndarray) -> np.ndarray:
+    """L z for one correlation. Each column of Cholesky's L is constant below the diagonal."""
+    y, earlier = np.empty(z.shape), np.zeros(z.shape[1])
+    for i in range(len(z)):
+        # Given the first i inputs, any two others have this covariance.
+        covariance = rho * (1 - rho) / (1 + (i - 1) * rho)
+        diagonal = math.sqrt(1 - rho + covariance)
+        below = covariance / diagonal
+        for j in range(z.shape[1]):
+            y[i, j] = earlier[j] + diagonal * z[i, j]
+            earlier[j] += below * z[i, j]
+    return y

@@ -168,7 +168,16 @@ def test_one_correlation_serves_every_pair(rho):
     np.testing.assert_allclose(root.T @ root, rho + (1 - rho) * np.eye(5), atol=1e-12)
 
 
+@pytest.mark.parametrize(("dim", "rho"), [(1, 0.5), (2, -0.99), (5, -0.24), (7, 0.3), (300, 0.999)])
+def test_one_correlation_gives_the_inputs_that_its_matrix_gives(dim, rho):
+    matrix, z = rho + (1 - rho) * np.eye(dim), np.random.default_rng(1).normal(size=(dim, 9))
+    for correlation in (rho, matrix):
+        x = rk.Problem(total, dim, correlation=correlation).inputs(z)
+        np.testing.assert_allclose(x.T, np.linalg.cholesky(matrix) @ z, atol=1e-10)
+
+
 def test_one_correlation_takes_memory_linear_in_dim():
+    rk.Problem(total, 2, correlation=0.3).inputs(np.eye(2))  # Compiling takes memory too.
     tracemalloc.start()
     problem = rk.Problem(total, 100_000, correlation=0.3)
     problem.evaluate(normals(problem))
