@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rarekit.core.workers import single_blas_thread
-from rarekit.market.history import Portfolio, check_horizon, log_returns
+from rarekit.market.history import Holdings, check_horizon, log_returns
 from rarekit.market.likelihood import maximise
 from rarekit.market.weights import read_weights
 from rarekit.tables.cells import listing, quote
@@ -172,7 +172,7 @@ def _check_spread(cov: np.ndarray, assets: pd.Index, where: str) -> None:
         )
 
 
-def mixture_view(book: Portfolio, days: slice = slice(None), most: float = math.inf) -> Portfolio:
+def mixture_view(book: Holdings, days: slice = slice(None), most: float = math.inf) -> Holdings:
     """The portfolio, if a mixture fitted to these days can hold it; else its value as one asset.
 
     A mixture takes no shorts, cash or copies of an asset, and needs days in proportion to assets.
@@ -193,4 +193,4 @@ def mixture_view(book: Portfolio, days: slice = slice(None), most: float = math.
         )
     whole = np.log1p(book.returns).to_frame("Portfolio")
     whole.attrs = book.log_returns.attrs
-    return Portfolio(whole, pd.Series({"Portfolio": 1.0}))
+    return Holdings(whole, pd.Series({"Portfolio": 1.0}))

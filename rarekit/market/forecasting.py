@@ -5,21 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from rarekit.core import Breakdown, Estimate, Options, Risk, Run, Statistic, checks, estimator
-from rarekit.core.options import Settings
-from rarekit.general.estimators import expectation
+from rarekit.core import Breakdown, Estimate, Options, Risk, Run, checks, estimator
 from rarekit.general.problem import Problem
-from rarekit.general.quantile import quantile
-from rarekit.general.scenarios import scenarios
-from rarekit.market.band import band, refit
-from rarekit.market.filtering import WINDOW, FilteredFit, compounded_loss, fit_filter
+from rarekit.market.band import refit
+from rarekit.market.filtering import WINDOW, FilteredFit, fit_filter
 from rarekit.market.fitting import MIN_DAYS, check_length
-from rarekit.market.history import Portfolio, check_horizon, check_levels, load_portfolio
+from rarekit.market.history import Holdings, check_horizon, check_levels, load_portfolio
+from rarekit.market.outlook import Outlook
 from rarekit.tables.cells import listing, quote
 from rarekit.text import percent
 
@@ -29,12 +25,10 @@ if TYPE_CHECKING:
 LOWEST_LEVEL = 0.9
 # The method was backtested on real prices with at least this many days, and up to this level.
 ENOUGH_DAYS, LAST_TESTED_LEVEL = 1_000, 0.999
-_LONG_HORIZON = 31
+LONG_HORIZON = 63  # a quarter; no history has enough longer periods for a backtest
 # Traded prices fall on about half of all days, seldom stand still for a week, and do not echo.
 _FEWEST_FALLS, _STALE_DAYS, _MOST_AUTOCORRELATION = 0.2, 5, 0.3
 _BETA_DECAY = 0.97  # the best of four tried, on the days of a breach
-_SCENARIOS, _NEAR_VAR = 500, 100  # paths on which refits are compared; the mildest stand for VaR
-_ALL_BUT = 0.999  # of the largest possible loss: no simulation is needed past this
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -98,7 +92,7 @@ def forecast(
 
     The model is fitted to the portfolio's own last 2,500 returns. Each `stderr` and `ci` comes
     from refits to simulated histories, widened to reach its stated coverage. `rtol` governs only
-    the far smaller simulation error of horizons beyond a day, whose runs share the budgets equally.
+    the far smaller simulation error of horizons beyond a day, whose runs share the budgets.
 
     Parameters
     ----------
@@ -112,6 +106,8 @@ def forecast(
         Confidence levels, from 0.9 up.
     volatility : float, optional
         Start from this daily volatility of the portfolio in place of today's, as a stress test.
+    **options
+        Those of every estimator.
 
     Examples
     --------
@@ -133,14 +129,9 @@ def forecast(
         models = [
             replace(fit, **stressed) for fit in (fitted, *refit(fitted, returns, run.stream()))
         ]
-        problem = Problem(partial(_loss, models[0], book.ceiling), dim=horizon)
-        # One in `days` is the rarest that a history can show.
-        far = tuple(q for q in levels if q > min(LAST_TESTED_LEVEL, 1 - 1 / len(returns)))
-        if horizon == 1:
-            pairs = [_one_day(run, models, book.ceiling, 1 - level) for level in levels]
-        else:
-            shared = _share(options, 3 * len(levels))
-            pairs = [_days(run, models, book.ceiling, problem, 1 - q, shared) for q in levels]
+        outlook = Outlook(run, models, book.ceiling, horizon, options)
+        pairs = [outlook.risk(1 - level) for level in levels]
+    far = tuple(level for level in levels if is_extrapolated(book, level))
     var, es = (
         {
             q: replace(x, diagnostics={**x.diagnostics, "extrapolated": q in far})
@@ -153,7 +144,7 @@ def forecast(
         None,
         var,
         es,
-        problem=problem,
+        problem=outlook.problem,
         volatility=math.sqrt(models[0].variance),
         weights=book.weights,
         capital=book.weights.attrs["capital"],
@@ -168,7 +159,12 @@ def forecast(
     )
 
 
-def fit_window(book: Portfolio, days: slice) -> FilteredFit:
+def is_extrapolated(book: Holdings, level: float) -> bool:
+    """Whether the level is rarer than any that was backtested, or than one day of the history."""
+    return level > min(LAST_TESTED_LEVEL, 1 - 1 / len(book.returns))
+
+
+def fit_window(book: Holdings, days: slice) -> FilteredFit:
     """The model of these days, unless they show too few losses to have a tail."""
     returns = book.returns.iloc[days]
     # Longs and shorts that cancel leave only rounding errors.
@@ -182,7 +178,7 @@ def fit_window(book: Portfolio, days: slice) -> FilteredFit:
     return fit_filter(returns.to_numpy())
 
 
-def _doubts(book: Portfolio, model: FilteredFit, horizon: int) -> Iterator[str]:
+def _doubts(book: Holdings, model: FilteredFit, horizon: int) -> Iterator[str]:
     returns = book.returns.to_numpy()[-WINDOW:]
     if len(returns) < ENOUGH_DAYS:
         yield (
@@ -205,93 +201,14 @@ def _doubts(book: Portfolio, model: FilteredFit, horizon: int) -> Iterator[str]:
             "stale, smoothed or taken at different hours. The model assumes none, so it "
             f"{'understates' if echo > 0 else 'overstates'} the risk over several days."
         )
-    if horizon > _LONG_HORIZON:
+    if horizon > LONG_HORIZON:
         yield (
-            f"The model was tested up to ten days ahead. Over {horizon:,} days it leans on the "
+            f"The model is meant for up to {LONG_HORIZON} days. Over {horizon:,} it leans on the "
             "history's average return and on an assumed speed at which volatility fades."
         )
 
 
-def _loss(model: FilteredFit, ceiling: float, normals: np.ndarray) -> np.ndarray:
-    return compounded_loss(model.returns(model.shocks(normals), model.variance), ceiling)
-
-
-def _one_day(run: Run, models: list[FilteredFit], ceiling: float, chance: float) -> list[Estimate]:
-    """VaR and ES in closed form. The first model is the fit, and the others are its refits."""
-    volatilities = np.sqrt([model.variance for model in models])
-    found = volatilities * np.hstack(
-        [model.one_day([chance], ceiling / start) for model, start in zip(models, volatilities)]
-    )
-    return [_with_band(run, row[0], row[1:], chance, ceiling) for row in found]
-
-
-def _days(
-    run: Run,
-    models: list[FilteredFit],
-    ceiling: float,
-    problem: Problem,
-    chance: float,
-    options: Options,
-) -> list[Estimate]:
-    """VaR and ES by simulation, with the refits compared on the same paths of the crash."""
-    options, most = (
-        {**options, "rng": run.stream().generator},
-        float(problem.score(np.full((1, problem.dim), -math.inf))[0]),
-    )
-    var = quantile(problem, chance, **options)
-    run.spend(var.evaluations)
-    if not math.isfinite(var.stderr):
-        return [var, var]
-    if var.value >= _ALL_BUT * most:
-        doubt = (
-            f"The model loses all the capital with a chance above {chance:.2g}, and stops there."
-        )
-        return [run.estimate(replace(Statistic.exact(most), doubt=doubt), method="filtered")] * 2
-    # VaR + E[excess] / chance is least at the true VaR, so the error of VaR hardly enters.
-    excess = expectation(problem, partial(_excess, var.value), above=var.value, **options)
-    run.spend(excess.evaluations)
-    # To first order, a change of model moves ES as it moves the mean loss on these paths.
-    paths = scenarios(problem, above=var.value, size=_SCENARIOS, **options)
-    losses = np.array([_loss(model, ceiling, paths) for model in models])
-    changes = (losses[1:] - losses[0])[:, np.argsort(losses[0])]
-    es, noise = min(var.value + excess.value / chance, most), excess.stderr / chance
-    found = (
-        _with_band(
-            run,
-            var.value,
-            var.value + changes[:, :_NEAR_VAR].mean(axis=1),
-            chance,
-            most,
-            var.stderr,
-        ),
-        _with_band(run, es, es + changes.mean(axis=1), chance, most, noise),
-    )
-    return [
-        replace(x, converged=part.converged, warnings=x.warnings + part.warnings)
-        for x, part in zip(found, (var, excess))
-    ]
-
-
-def _with_band(
-    run: Run, value: float, draws: np.ndarray, chance: float, ceiling: float, noise: float = 0.0
-) -> Estimate:
-    facts = {"interval": "bootstrap of the fit", "simulation_stderr": noise}
-    return run.estimate(
-        band(value, noise, draws, chance, ceiling), method="filtered", diagnostics=facts
-    )
-
-
-def _excess(var: float, normals: np.ndarray, losses: np.ndarray) -> np.ndarray:
-    return losses - var
-
-
-def _share(options: Options, runs: int) -> Options:
-    settings = Settings(**options)
-    evaluations, seconds = max(settings.max_evaluations // runs, 1), settings.max_seconds / runs
-    return {**options, "max_evaluations": evaluations, "max_seconds": seconds}
-
-
-def crash_returns(book: Portfolio, es: Estimate) -> Breakdown:
+def crash_returns(book: Holdings, es: Estimate) -> Breakdown:
     """Each asset's return when the portfolio loses ES, by regression on the latest days."""
     assets = np.expm1(book.log_returns.to_numpy()[-WINDOW:])
     returns = assets @ book.shares

@@ -21,7 +21,7 @@ MAX_HORIZON = 2_520  # ten years of trading days
 
 def log_returns(prices: Any) -> pd.DataFrame:
     """Daily log returns of anything that `read_prices` reads, indexed by the day they end."""
-    if isinstance(prices, Portfolio):
+    if isinstance(prices, Holdings):
         return prices.log_returns
     if not _is_clean(prices):
         prices = read_prices(prices)
@@ -44,7 +44,7 @@ def _is_clean(prices: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Portfolio:
+class Holdings:
     """Today's weights, as `read_weights` gives them, and their assets' past log returns."""
 
     log_returns: pd.DataFrame
@@ -83,9 +83,9 @@ class Portfolio:
 
 def load_portfolio(
     prices: Any, weights: Any, units: str | None = None, capital: float | None = None
-) -> Portfolio:
+) -> Holdings:
     """The assets that are held. Prices that were read already are not read again."""
-    if isinstance(prices, Portfolio):
+    if isinstance(prices, Holdings):
         return prices
     if capital is None:  # weights that were read already know theirs
         capital = getattr(weights, "attrs", {}).get("capital")
@@ -95,7 +95,7 @@ def load_portfolio(
         weights = positions.weights(prices, capital)
     else:
         prices, weights = read_portfolio(prices, weights, units=units, capital=capital)
-    return Portfolio(log_returns(prices), weights)
+    return Holdings(log_returns(prices), weights)
 
 
 def check_horizon(horizon: Any) -> int:
@@ -118,6 +118,11 @@ def historical_losses(prices: Any, weights: Any = None, horizon: int = 1) -> pd.
 
     The periods do not overlap, the last one ends on the last day, and each starts from the same
     weights and is held without rebalancing. The result is indexed by the day a period ends.
+
+    Parameters
+    ----------
+    prices, weights, horizon
+        As for `forecast`.
 
     Examples
     --------
@@ -142,8 +147,11 @@ def period_losses(returns: pd.DataFrame, weights: np.ndarray, horizon: int) -> p
 
 
 def empirical_risk(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """Rows of VaR and of ES, if each of these losses is equally likely."""
+    """Rows of VaR and of ES, if each of these losses is equally likely.
+
+    The 99% VaR of 500 losses is the fifth largest, which a new loss passes about once in 100.
+    """
     falling, rare = np.sort(losses)[::-1], len(losses) * (1 - np.asarray(levels))
-    beyond = (rare + 1e-9).astype(int)  # 1 - level is inexact
+    beyond = (rare - 1e-9).astype(int)  # 1 - level is inexact
     var = falling[beyond]
     return np.array([var, var + (np.cumsum(falling)[beyond] - (beyond + 1) * var) / rare])

@@ -18,6 +18,12 @@ _GRID_STEP, _ORDER_STEP = 0.05, 1e-3
 # standard deviation keeps the likelihood finite.
 _BLUR = 1e-6
 _ROUNDED = 0.01  # the share of unchanged prices from which rounding matters
+_FIRST_EXCESS = (0.05, 0.7)  # bounds on the starting 1 / shape, which keep it from the pole
+# Bounds on the standardised skew, log scales and cross terms, which only stop overflows.
+_MOST_SKEW, _MOST_LOG_SCALE, _MOST_CROSS = 10.0, 7.0, 1e3
+# Gradients above which a search has stalled, and above which it has failed.
+_STALLED, _FAILED = 1e-4, 1e-2
+_MOST_VARIANCE = 4  # times the sample's; a fit beyond it has been drawn to the pole
 
 
 def log_scaled_bessel(order: float, x: np.ndarray) -> np.ndarray:
@@ -118,14 +124,14 @@ def maximise(returns: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]
 
     kurtosis = np.mean(np.square(data).sum(axis=1) ** 2) / (size * (size + 2))
     start = np.zeros(1 + size + size * (size + 1) // 2)
-    start[0] = -math.log(np.clip(kurtosis - 1, 0.05, 0.7))
+    start[0] = -math.log(np.clip(kurtosis - 1, *_FIRST_EXCESS))
     diagonal = np.eye(size, dtype=bool)[np.tril_indices(size)]
-    bounds = [(math.log(MIN_SHAPE), math.log(MAX_SHAPE)), *[(-10.0, 10.0)] * size]
-    bounds += [(-7.0, 7.0) if on else (-1e3, 1e3) for on in diagonal]
+    bounds = [(math.log(MIN_SHAPE), math.log(MAX_SHAPE)), *[(-_MOST_SKEW, _MOST_SKEW)] * size]
+    bounds += [(-most, most) for most in np.where(diagonal, _MOST_LOG_SCALE, _MOST_CROSS)]
     options = {"ftol": 1e-12, "gtol": 1e-6, "maxiter": 500}
     search = {"args": (data,), "jac": True, "method": "L-BFGS-B", "options": options}
     best = minimize(_loss, start, bounds=bounds, **search)
-    if np.abs(best.jac).max() > 1e-4:
+    if np.abs(best.jac).max() > _STALLED:
         # With few assets, a cusp at each observation can stall the centre. The rest is smooth.
         bounds[1 : 1 + size] = [(g, g) for g in best.x[1 : 1 + size]]
         best = minimize(_loss, best.x, bounds=bounds, **search)
@@ -133,7 +139,8 @@ def maximise(returns: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]
     factor = scale @ np.linalg.inv(root)
     cov, drift = factor @ factor.T, factor @ skew
     excess = (cov.diagonal() + drift**2 / shape) / centred.var(axis=0)
-    if np.abs(best.jac[1 + size :]).max() > 1e-2 or shape < 1.01 * MIN_SHAPE or excess.max() > 4:
+    failed = np.abs(best.jac[1 + size :]).max() > _FAILED
+    if failed or shape < 1.01 * MIN_SHAPE or excess.max() > _MOST_VARIANCE:
         raise ValueError(
             "the likelihood has no sensible maximum for these returns. Look for stale prices, "
             "unadjusted splits and assets that nearly copy each other"

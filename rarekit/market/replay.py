@@ -11,7 +11,7 @@ from rarekit.core import Options, Run
 from rarekit.market.filtering import WINDOW, FilteredFit, compounded_loss
 from rarekit.market.fitting import fit_returns, mixture_view
 from rarekit.market.forecasting import LAST_TESTED_LEVEL, fit_window
-from rarekit.market.history import Portfolio, empirical_risk, period_losses
+from rarekit.market.history import Holdings, empirical_risk, period_losses
 
 # The noise in a forecast should be small beside the noise in a count of breaches.
 RTOL, _PATHS = 0.005, 32_768
@@ -21,7 +21,7 @@ _VOLATILITIES = np.array([0.25, 0.5, 1, 2, 4])
 _PLAIN_WINDOW = 500  # two years, as banks commonly use
 
 
-class Schedule(NamedTuple):
+class Calendar(NamedTuple):
     """Forecasts are made every `horizon` days from `first` to `end`, and fits every `step`."""
 
     first: int
@@ -34,7 +34,7 @@ class Schedule(NamedTuple):
         """The days that a fit may see."""
         return slice(max(today - (self.window or usual_window), 0), today)
 
-    def losses(self, book: Portfolio) -> np.ndarray:
+    def losses(self, book: Holdings) -> np.ndarray:
         periods = book.returns.to_numpy()[self.first :].reshape(-1, self.horizon)
         return compounded_loss(periods, book.ceiling)
 
@@ -47,7 +47,7 @@ class Replay(NamedTuple):
     fits: int
 
 
-def _filtered(book: Portfolio, plan: Schedule, levels: list[float], options: Options) -> Replay:
+def _filtered(book: Holdings, plan: Calendar, levels: list[float], options: Options) -> Replay:
     if plan.horizon > 1 and levels[-1] > LAST_TESTED_LEVEL:
         raise ValueError(
             f"levels: over several days, the backtest simulates too few paths for {levels[-1]}, "
@@ -80,17 +80,17 @@ def _from_paths(
     return np.minimum(starts[:, None, None] * between, 1)
 
 
-def _historical(book: Portfolio, plan: Schedule, levels: list[float], options: Options) -> Replay:
+def _historical(book: Holdings, plan: Calendar, levels: list[float], options: Options) -> Replay:
     return _rolling(book, plan, lambda past: empirical_risk(-past, levels))
 
 
-def _normal(book: Portfolio, plan: Schedule, levels: list[float], options: Options) -> Replay:
+def _normal(book: Holdings, plan: Calendar, levels: list[float], options: Options) -> Replay:
     var = stats.norm.ppf(levels)
     standard = np.array([var, stats.norm.pdf(var) / stats.norm.sf(var)])
     return _rolling(book, plan, lambda past: math.sqrt(past @ past / len(past)) * standard)
 
 
-def _rolling(book: Portfolio, plan: Schedule, risk: Callable[[np.ndarray], np.ndarray]) -> Replay:
+def _rolling(book: Holdings, plan: Calendar, risk: Callable[[np.ndarray], np.ndarray]) -> Replay:
     """One day's risk from the latest days, times the square root of the horizon."""
     returns, days = book.returns.to_numpy(), range(plan.first, plan.end, plan.horizon)
     found = np.array([risk(returns[plan.past(today, _PLAIN_WINDOW)]) for today in days])
@@ -98,7 +98,7 @@ def _rolling(book: Portfolio, plan: Schedule, risk: Callable[[np.ndarray], np.nd
 
 
 def _variance_gamma(
-    book: Portfolio, plan: Schedule, levels: list[float], options: Options
+    book: Holdings, plan: Calendar, levels: list[float], options: Options
 ) -> Replay:
     book, found = mixture_view(book, plan.past(plan.first, plan.end)), []
     options = {"rtol": RTOL, **options}

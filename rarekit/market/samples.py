@@ -87,7 +87,8 @@ def simulated_prices(rng: Any = None) -> pd.DataFrame:
     vol = np.array([0.010, 0.012, 0.015, 0.018, 0.022])
     clock = generator.gamma(2.0, 0.5, (days, 1))
     market, own = generator.standard_normal((days, 1)), generator.standard_normal((days, 5))
-    steps = 3e-4 + vol * (0.05 * (1 - clock) + np.sqrt(clock) * (0.6 * market + 0.8 * own))
+    growth, skew, loading, rest = 3e-4, 0.05, 0.6, 0.8  # the last two have squares that add to 1
+    steps = growth + vol * (skew * (1 - clock) + np.sqrt(clock) * (loading * market + rest * own))
     dates = pd.bdate_range("2000-01-03", periods=days, name="Date")
     names = [f"Synthetic {letter}" for letter in "ABCDE"]
     prices = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), dates, names)

@@ -29,6 +29,13 @@ def kupiec(breaches: int, periods: int, level: float) -> Kupiec:
     ``2 x log(x / np) + 2 (n - x) log((n - x) / (n - np))``. Its chi-squared law is poor when few
     breaches are expected, so the exact chance of a statistic this large is given too.
 
+    Parameters
+    ----------
+    breaches, periods : int
+        How many periods lost more than their VaR, and of how many.
+    level : float
+        The confidence level of that VaR.
+
     Examples
     --------
     >>> [round(figure, 3) for figure in kupiec(7, 250, 0.99)]

@@ -14,13 +14,13 @@ from rarekit.core.options import Settings
 from rarekit.market.fitting import MIN_DAYS, days_needed, fit_returns
 from rarekit.market.forecasting import ENOUGH_DAYS, LOWEST_LEVEL
 from rarekit.market.history import (
-    Portfolio,
+    Holdings,
     check_horizon,
     check_levels,
     load_portfolio,
     log_returns,
 )
-from rarekit.market.replay import MODELS, RTOL, Schedule
+from rarekit.market.replay import MODELS, RTOL, Calendar
 from rarekit.market.scores import SIGNIFICANCE, summarise
 from rarekit.market.weights import read_weights
 from rarekit.text import percent
@@ -155,7 +155,7 @@ def backtest(
     Settings(**options)  # checked even where nothing is simulated
     if model is None:
         returns = log_returns(prices)
-        book = Portfolio(
+        book = Holdings(
             returns, read_weights(weights, returns.columns, units=units, capital=capital)
         )
         needed = days_needed(returns.shape[1])
@@ -173,9 +173,9 @@ def backtest(
             f"fit, and {MIN_TEST_PERIODS} are needed"
         )
     window = None if window is None else checks.integer("window", window, needed)
-    schedule = Schedule(days - periods * horizon, days, horizon, step, window)
-    found = replay(book, schedule, levels, options)
-    ends = book.returns.index[schedule.first + horizon - 1 :: horizon]
+    calendar = Calendar(days - periods * horizon, days, horizon, step, window)
+    found = replay(book, calendar, levels, options)
+    ends = book.returns.index[calendar.first + horizon - 1 :: horizon]
     var, es = (pd.DataFrame(found.forecasts[:, k], ends, levels) for k in (0, 1))
     rows = [summarise(found.losses, var[q].to_numpy(), es[q].to_numpy(), q) for q in levels]
     losses = pd.Series(found.losses, ends, name="loss")
@@ -195,6 +195,16 @@ def refits(
 
     The spread between parts shows how much the answer depends on the years that went in, which
     no simulation error bar covers. A short history is cut into fewer parts.
+
+    Parameters
+    ----------
+    prices, weights, horizon
+        As for `fit` and `VarianceGammaFit.mixture`: variance gamma, with no shorts or cash.
+    level : float
+        The confidence level.
+    parts : int
+    **options
+        Those of every estimator, for each part in turn.
 
     Returns
     -------

@@ -51,7 +51,7 @@ def test_the_simple_models_follow_their_definitions_on_the_same_days():
     for test in tests.values():
         np.testing.assert_allclose(test.losses, RETURNS[1000:], atol=1e-12)
     past, historical, normal = np.sort(RETURNS[-501:-1]), tests["historical"], tests["normal"]
-    assert historical.var[0.99].iloc[-1] == pytest.approx(past[-6])
+    assert historical.var[0.99].iloc[-1] == pytest.approx(past[-5])
     assert historical.es[0.99].iloc[-1] == pytest.approx(past[-5:].mean())
     assert normal.var[0.99].iloc[-1] == pytest.approx(2.32635 * np.mean(past**2) ** 0.5, rel=1e-5)
     assert normal.es[0.99].iloc[-1] == pytest.approx(2.66521 * np.mean(past**2) ** 0.5, rel=1e-5)

@@ -139,8 +139,9 @@ def test_a_spent_budget_is_reported():
 
 def test_a_book_that_can_lose_everything_says_so():
     with pytest.warns(rk.EstimateWarning, match="loses all the capital"):
-        today = forecast(PRICES, {"A2": 30, "Cash": -29}, 3, [0.999], rtol=0.1, **QUIET)
-    assert today.var[0.999].value == today.es[0.999].value == 1
+        today = forecast(PRICES, {"A2": 30, "Cash": -29}, 3, [0.999, FAR], rtol=0.1, **QUIET)
+    assert {x.value for x in (*today.var.values(), *today.es.values())} == {1}
+    assert today.var[FAR].evaluations == today.var[0.999].evaluations
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)

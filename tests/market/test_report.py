@@ -123,6 +123,12 @@ def test_one_asset_with_too_little_history_to_test():
     assert "could not be backtested" in short.summary()[-1]
 
 
+def test_a_headline_that_was_not_reached_is_an_error():
+    book, hurried = load_portfolio(PRICES, None), {**QUIET, "max_evaluations": 10}
+    with pytest.warns(rk.EstimateWarning), pytest.raises(ValueError, match="Raise max_seconds"):
+        market.Study(book, "filtered", 5, 0.9999, [0.9999], "", 0.01, hurried).cards()
+
+
 def test_a_stress_is_never_milder_than_today():
     storm = study(as_prices(np.r_[RETURNS[:, 0], [-0.1, 0.1, -0.1]]))
     assert storm.stress[0] is storm.risk and "today" in storm.stress[1]

@@ -12,8 +12,8 @@ import pandas as pd
 from rarekit import EstimateWarning, market
 from rarekit.core import Estimate, Options, Risk
 from rarekit.market.fitting import mixture_view
-from rarekit.market.forecasting import LAST_TESTED_LEVEL, crash_returns
-from rarekit.market.history import Portfolio, empirical_risk
+from rarekit.market.forecasting import LAST_TESTED_LEVEL, crash_returns, is_extrapolated
+from rarekit.market.history import Holdings, empirical_risk
 from rarekit.market.scores import SIGNIFICANCE
 from rarekit.market.validation import TESTS
 from rarekit.reports.page import Answer, money, number, odds
@@ -30,7 +30,7 @@ _CURVE_LEVELS = (0.9, 0.95, 0.99, 0.999, 0.9999)
 # With more assets, variance gamma's thirty fits take too long for a mere comparison.
 _MOST_COMPARED = 30
 # The filter's fit is uncertain by 5% or more, so precise simulation of it would be wasted.
-_FILTER_RTOL_FACTOR = 5
+_FILTER_RTOL_FACTOR = 10
 _BACKTEST_RTOL = 0.01  # far below the noise in a count of breaches
 _T = TypeVar("_T")
 
@@ -38,7 +38,7 @@ _T = TypeVar("_T")
 class LongRun(NamedTuple):
     """Variance gamma fitted to the whole history, and the log-normal model beside it."""
 
-    book: Portfolio
+    book: Holdings
     fit: market.VarianceGammaFit
     mixture: LogNormalMixture
     risk: Risk
@@ -53,7 +53,7 @@ class Study:
     a part is None, and `gaps` holds the reason under its name.
     """
 
-    book: Portfolio
+    book: Holdings
     model: str
     horizon: int
     level: float
@@ -139,8 +139,8 @@ class Study:
             found = getattr(self.risk, measure)[level]
             row = {"Level": percent(level), "Model": found}
             if self.capital:
-                row[self.in_money] = self.capital * found.value
-            row["Extrapolated"], row["History"] = self.extrapolated(level), None
+                row[self.in_money] = self.capital * found.value if found.stderr < np.inf else None
+            row["Extrapolated"], row["History"] = is_extrapolated(self.book, level), None
             if len(self.losses) * (1 - level) > 1 - 1e-9:
                 past = empirical_risk(self.losses.to_numpy(), [level])
                 row["History"] = past[("var", "es").index(measure), 0]
@@ -151,9 +151,6 @@ class Study:
                     row["Formula"] = _formula(long_run.mixture, level)
             rows.append(row)
         return rows
-
-    def extrapolated(self, level: float) -> bool:
-        return level > min(LAST_TESTED_LEVEL, 1 - 1 / len(self.book.returns))
 
     @property
     def capital(self) -> float | None:
@@ -187,7 +184,7 @@ class Study:
 
         def card(name: str, label: str, loss: Estimate) -> Answer:
             notes = [self.worth(loss), f"the interval is {source}"]
-            notes += ["extrapolated"] * self.extrapolated(self.level)
+            notes += ["extrapolated"] * is_extrapolated(self.book, self.level)
             notes += ["the model fails its backtest"] * (test is not None and not test.passed)
             return Answer(name, f"{label}, {at}", loss, "%", "; ".join(filter(None, notes)))
 
@@ -220,7 +217,8 @@ class Study:
             + f" in {when}, and such a loss averages {share(es)}."
         )
         top = self.crash[self.crash["Share of the loss"] > 0].head(3)
-        *others, last = map("{} ({:.0%})".format, top["Asset"], top["Share of the loss"])
+        sizes = (money(100 * part, digits=2) for part in top["Share of the loss"])
+        *others, last = map("{} ({}%)".format, top["Asset"], sizes)
         parts = f"{', '.join(others)} and {last}" if others else last
         drivers = [f"the risk comes most from {parts}"] * (len(self.crash) > 1)
         if isinstance(self.risk, market.Forecast):
@@ -240,7 +238,7 @@ class Study:
         if not test.passed:
             return f"Do not rely on this figure, since the model fails its backtest. {fault(test)}"
         passed = "The model passes its backtest, but"
-        if self.extrapolated(self.level):
+        if is_extrapolated(self.book, self.level):
             return f"{passed} no history can test a level this rare."
         if self.stress and self.stress[0] is not self.risk:
             stressed = share(self.stress[0].var[self.level])
@@ -251,9 +249,12 @@ class Study:
 
     def _forecast(self, levels: list[float], volatility: float | None = None) -> market.Forecast:
         options: Options = {**self.options, "rtol": min(_FILTER_RTOL_FACTOR * self.rtol, 0.5)}
-        return market.forecast(
+        found = market.forecast(
             self.book, None, self.horizon, levels, volatility=volatility, **options
         )
+        if not np.isfinite(found.es[self.level].stderr):
+            raise ValueError("the time ran out before VaR was found. Raise max_seconds")
+        return found
 
     @cached_property
     def _long_run(self) -> LongRun:
@@ -280,8 +281,8 @@ def _formula(mixture: LogNormalMixture, level: float) -> float | None:
 
 
 def share(loss: Estimate) -> str:
-    """A loss in percent, to the digits that its error supports."""
-    return f"{number(100 * loss.value, 100 * loss.stderr)}%"
+    """A loss in percent, to the digits that its error supports, and three at most."""
+    return f"{number(100 * loss.value, max(100 * loss.stderr, abs(loss.value)))}%"
 
 
 def verdict(test: market.Backtest) -> str:

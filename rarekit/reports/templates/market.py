@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from typing import Literal
 
 import rarekit as rk
-from rarekit.market.forecasting import LOWEST_LEVEL
+from rarekit.market.forecasting import LONG_HORIZON, LOWEST_LEVEL
 from rarekit.market.history import check_horizon, check_levels, load_portfolio
 from rarekit.market.samples import simulated_prices
 from rarekit.reports import Count, File, Positive, Probability, Seed, page
@@ -23,8 +23,8 @@ prices: File | None = None
 # By asset, in the order of the columns, or in a file. Shorts are negative. Equal by default.
 weights: dict[str, float] | list[float] | File | None = None
 units: Literal["fractions", "money", "shares"] | None = None  # What the weights are, if unclear.
-# "filtered" starts from today's volatility; "variance_gamma" describes an average day.
-model: Literal["filtered", "variance_gamma"] = "filtered"
+# By default "filtered", from today's volatility; beyond 63 days, the long run's "variance_gamma".
+model: Literal["filtered", "variance_gamma"] | None = None
 horizon: Count = 1  # Trading days for which the portfolio is held.
 level: Probability = 0.999  # Confidence level of the headline and of the crash.
 levels: list[Probability] = [0.99, 0.999, 0.9999, 0.99999, 0.999999]  # Those of the table.
@@ -39,7 +39,7 @@ decimal: Literal[".", ","] | None = None  # The decimal mark, if the file leaves
 encoding: str | None = None  # The file's encoding, if it is not Unicode and is guessed wrongly.
 title: str | None = None  # The page's title.
 seed: Seed | None = 1  # The same seed gives the same figures; none draws a new one.
-rtol: Probability = 0.002  # Relative standard error of simulation; five times this for the filter.
+rtol: Probability = 0.002  # Relative standard error of simulation; ten times this for the filter.
 max_seconds: Positive = 60  # Time limit of each simulation.
 
 # %% tags=["check"]
@@ -67,6 +67,7 @@ history, shares = rk.market.read_portfolio(source, weights, units=units, capital
 
 run = {"rng": seed, "workers": page.workers(), "max_seconds": max_seconds}
 book = load_portfolio(history, shares)
+model = model or ("filtered" if horizon <= LONG_HORIZON else "variance_gamma")
 study = market.Study(book, model, horizon, level, levels, currency, rtol, run)
 risk, period, test = study.risk, study.period, study.backtests.get(model)
 
@@ -98,7 +99,7 @@ page.table(
     f"{page.odds(1 - levels[-1])} in the last, and expected shortfall is the average loss beyond "
     "it. The small figures are 95% intervals."
     + " † Extrapolation: no history can test these levels."
-    * study.extrapolated(levels[-1]),
+    * var_rows[-1]["Extrapolated"],
     formats={
         "Value at risk": "%",
         "Expected shortfall": "%",
@@ -107,13 +108,14 @@ page.table(
 )
 if model == "filtered":
     page.markdown(
-        "**The intervals show how uncertain the fit is.** They come from fitting the model again "
-        "to histories simulated from it. They do not cover a market that stops resembling its past."
+        "The model is a volatility filter with Pareto tails. **The intervals show how uncertain "
+        "its fit is.** They come from fitting it again to simulated histories, and do not cover a "
+        "market that stops resembling its past."
     )
 else:
     page.markdown(
-        "**The intervals cover simulation error only.** They do not cover the choice of model or "
-        "the uncertainty of its fit, which are far larger."
+        "The model is variance gamma. **The intervals cover simulation error only.** They do not "
+        "cover the choice of model or the uncertainty of its fit, which are far larger."
     )
 
 if study.stress:
@@ -186,7 +188,7 @@ if test is not None:
         checks.rename(columns=heads).T.rename_axis(index="Test of breaches", columns=None),
         "The p-values of that model. A correct model often has one below 0.05, so it fails only if "
         f"one is below {0.05 / checks.count().sum():.3f}, which is 0.05 divided by their number. "
-        "The test of size needs five breaches.",
+        "The test of size needs five breaches. Where few are expected, a model can hardly fail.",
         formats=dict.fromkeys(checks.index, lambda p: f"{p:.3f}" if p >= 1e-3 else "< 0.001"),
     )
     page.record("kupiec", test.summary)
