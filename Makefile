@@ -13,7 +13,7 @@ NBVAL := --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg --nbv
 
 .DEFAULT_GOAL := help
 .PHONY: help install report test test-slow test-lowest lint lab notebook notebooks docs book pictures bench \
-	coverage-study coverage-peer reliability
+	coverage-study coverage-peer market-band reliability
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s%s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -84,6 +84,9 @@ coverage-study: $(READY) ## How often the 95% intervals hold the true answer
 
 coverage-peer: $(READY)-bench ## The same count for OpenTURNS, on the problems that it can take
 	$(BIN)/python -m benchmarks.peer_coverage $(ARGS)
+
+market-band: $(READY) ## How often the market forecast's band holds the true VaR and ES
+	$(BIN)/python -m studies.market_band $(ARGS)
 
 reliability: $(READY) ## Default settings on the reliability problems in FILE=problems.json
 	$(BIN)/python -m studies.reliability $(FILE) $(ARGS)

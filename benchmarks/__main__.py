@@ -6,7 +6,8 @@ import sys
 
 SUBJECTS = [
     *("general", "laws", "scaling", "cluster", "models", "nested"),
-    *("credit", "credit_models", "diffusion", "levy", "tails", "market", "reading"),
+    *("credit", "credit_models", "diffusion", "levy", "tails"),
+    *("market", "backtest", "reading"),
 ]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,13 +1,17 @@
-"""The market report on 20 stocks and 33 years, and the reading and fitting behind it."""
+"""The market forecast and its report, on 20 stocks and on 500 assets."""
 
 import resource
 import tempfile
 import warnings
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import rarekit as rk
-from benchmarks.harness import main, row, timed
+from benchmarks.harness import cpu_seconds, main, row
 from rarekit.market.samples import simulated_prices
 from rarekit.tables import TableWarning
 
@@ -17,30 +21,34 @@ def cpu_with_children():
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
+def report_seconds(prices):
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "prices.csv")
+        prices.to_csv(file, float_format="%.6g")
+        start = cpu_with_children()
+        rk.reports.run("market", {"prices": str(file)}, out=Path(folder, "out"), workers=1)
+        return cpu_with_children() - start
+
+
 def benchmark(quick):
     warnings.simplefilter("ignore", TableWarning)
-    with tempfile.TemporaryDirectory() as name:
-        prices_file = Path(name, "prices.csv")
-        real = find_spec("skfolio") is not None and not quick
-        (rk.market.sample_prices() if real else simulated_prices(rng=1)).to_csv(prices_file)
-        prices, seconds = timed(lambda: rk.market.read_prices(prices_file))
-        size = f"{prices.shape[1]} assets, {len(prices):,} {'real' if real else 'simulated'} days"
-        row("Reading prices, CPU seconds", seconds, detail=size)
-        row(
-            "Maximum-likelihood fit, CPU seconds",
-            timed(lambda: rk.market.fit(prices))[1],
-            detail=size,
-        )
-        test, seconds = timed(lambda: rk.market.backtest(prices, rng=1, workers=1))
-        row("Backtest, CPU seconds", seconds, detail=f"{test.fits} fits and forecasts")
+    real = find_spec("skfolio") is not None and not quick
+    prices = rk.market.sample_prices() if real else simulated_prices(rng=1)
+    size = f"{prices.shape[1]} assets, {len(prices):,} {'real' if real else 'simulated'} days"
+    for horizon in 1, 10:
+        forecast = partial(rk.market.forecast, prices, horizon=horizon, rng=1, workers=1)
+        row(f"{horizon}-day forecast, CPU seconds", cpu_seconds(forecast, 1), detail=size)
+    if quick:
+        return
+    rk.market.fit(prices).mixture().risk(rng=1)  # the report should find its kernels compiled
+    row("Report, CPU seconds", report_seconds(prices), at_most=20, detail=f"{size}; with kernel")
 
-        if not quick:
-            start = cpu_with_children()
-            rk.reports.run("market", {"prices": str(prices_file)}, out=Path(name, "out"), workers=1)
-            seconds = cpu_with_children() - start
-            row(
-                "Market report, CPU seconds", seconds, at_most=60, detail=f"{size}; kernel included"
-            )
+    rng, dates = np.random.default_rng(1), pd.bdate_range("1990-01-01", periods=7_560, name="Date")
+    steps = 0.007 * (rng.standard_t(5, (len(dates), 1)) + rng.standard_normal((len(dates), 500)))
+    seconds = report_seconds(pd.DataFrame(100 * np.exp(steps.cumsum(0)), dates).add_prefix("A"))
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024  # Linux counts in kB
+    detail = f"30 years; {seconds:.0f} CPU seconds"
+    row("Report on 500 assets, peak MB", peak, at_most=1000, detail=detail)
 
 
 if __name__ == "__main__":

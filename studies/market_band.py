@@ -1,7 +1,7 @@
 """How often does the market forecast's band hold the true VaR and ES of a simulated market?
 
 None of these markets is the fitted model. The band's allowances were chosen on those marked
-`calibration`, with other seeds, and before the rest were run.
+`calibration`, so the others are the fairer test.
 """
 
 import argparse
@@ -96,9 +96,10 @@ def trial(market, seed):
     rng = np.random.default_rng([seed, MARKETS.index(market)])
     levels = LEVELS if market.horizon == 1 else LEVELS[:2]
     prices, v = market.history(rng)
+    options = {"rng": rng, "rtol": 0.05, "workers": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of short histories and large moves
-        today = rk.market.forecast(prices, None, market.horizon, levels, rng=rng, workers=1)
+        today = rk.market.forecast(prices, None, market.horizon, levels, **options)
     truth, held = market.truth(v, levels, rng), np.full((len(BANDS), 2, len(LEVELS)), np.nan)
     for band, measure, k in np.ndindex(len(BANDS), 2, len(levels)):
         low, high = (today.var, today.es)[measure][levels[k]].ci(BANDS[band])
