@@ -52,13 +52,13 @@ class Copula:
 
     def dependent(self, z: np.ndarray) -> np.ndarray:
         """A new (dim, n) array of standard normals with this copula, from (normals, n) ones."""
-        y = self._elliptical(z)
+        y = self.elliptical(z)
         return y if self.dof is None else self._to_normal(np.arcsinh(y))
 
     def log_density_slopes(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The dependent normals, and their log density's slopes in each and in each correlation."""
-        y, normals, dof = self._elliptical(z), self.dependent(z), self.dof
-        u = self._solve(y)
+        y, normals, dof = self.elliptical(z), self.dependent(z), self.dof
+        u = self.solve(y)
         if dof is None:
             pull, slopes = u, -u
         else:
@@ -74,7 +74,7 @@ class Copula:
         i, j = np.triu_indices(self.dim, 1)
         return normals, slopes, pull[i] * u[j] - self._inverse[i, j, None]
 
-    def _elliptical(self, z: np.ndarray) -> np.ndarray:
+    def elliptical(self, z: np.ndarray) -> np.ndarray:
         """The multivariate normal or t behind the copula."""
         own = z[: self.dim]
         if self.correlation is None:
@@ -99,7 +99,7 @@ class Copula:
             and np.linalg.eigvalsh(self.correlation)[0] < _LEAST_EIGENVALUE
         )
 
-    def _solve(self, y: np.ndarray) -> np.ndarray:
+    def solve(self, y: np.ndarray) -> np.ndarray:
         """The inverse of the correlation matrix times y."""
         if self.correlation is None:
             return y
