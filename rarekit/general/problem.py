@@ -3,6 +3,7 @@
 import reprlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence, Set
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,9 @@ from rarekit.core import Run, checks
 from rarekit.core.laws import Marginal, is_one_marginal
 from rarekit.general.calling import Pace, RowByRow, call_on_rows, shown
 from rarekit.general.copula import Copula
+from rarekit.general.purity import check_purity
 
 MAX_DIM = 100_000
-# `check` scores this many rows twice, unless that would take over a quarter of the budget.
-_CHECKED_ROWS = 6
-# Two scores of one row may differ by this share of the scores' range, as a solver's do.
-_HARMLESS_NOISE = 1e-3
 # An estimate depends on a far tail if this share of its weight lies there, besides twice the
 # share that chance alone would put on a sample's extreme.
 _DEPENDENT_SHARE = 0.03
@@ -148,31 +146,8 @@ class Problem:
         return sign * scores
 
     def check(self, run: Run) -> None:
-        """Raise if a row's score depends on anything but the row. It costs `run` 12 evaluations."""
-        if run.remaining < 8 * _CHECKED_ROWS:
-            return
-        run.spend(2 * _CHECKED_ROWS)
-        z = np.random.default_rng(0).standard_normal((self.normals, _CHECKED_ROWS))
-        together = self.signed_scores(z, 1.0)
-        # Each row now has another place and other neighbours.
-        halves = np.array_split(z[:, ::-1], 2, axis=1)
-        apart = np.concatenate([self.signed_scores(half.copy(), 1.0) for half in halves])[::-1]
-        if (row := _first_difference(together, apart)) is None:
-            return
-        if _first_difference(together, self.signed_scores(z, 1.0)) is None:
-            slip = (
-                "It depends on the other rows, or on its place among them. Look for a max, sum, "
-                "mean, sort or cumsum that lacks axis=1, or for noise drawn from a fixed seed."
-            )
-        else:
-            slip = (
-                "It draws its own random numbers, or remembers earlier calls. Make each random "
-                "number one more input, or use rk.nested.expectation for an inner simulation."
-            )
-        raise ValueError(
-            f"score gave {together[row]:.6g} and then {apart[row]:.6g} for the same input "
-            f"{shown(self.inputs(z)[row])}. {slip}"
-        )
+        """Raise if a row's score depends on anything but the row. It costs 12 or 60 evaluations."""
+        check_purity(run, partial(self.signed_scores, sign=1.0), self.inputs, self.normals)
 
     def depth_warning(
         self, z: np.ndarray, weights: np.ndarray | None = None, probability: float = 1.0
@@ -202,15 +177,6 @@ class Problem:
         return call_on_rows(
             "score", self.score, lambda rows: (self.inputs(z[:, rows]),), z.shape[1]
         )
-
-
-def _first_difference(first: np.ndarray, second: np.ndarray) -> int | None:
-    """The first place where two sets of scores differ by more than rounding."""
-    finite = first[np.isfinite(first)] if np.isfinite(first).any() else np.zeros(1)
-    with np.errstate(over="ignore"):
-        rounding = 1e-5 if (finite.astype(np.float32) == finite).all() else 1e-11
-    same = np.isclose(second, first, rounding, _HARMLESS_NOISE * np.ptp(finite) + 1e-14)
-    return None if same.all() else int(same.argmin())
 
 
 def check_problem(problem: Any) -> Problem:

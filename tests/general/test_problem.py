@@ -20,6 +20,8 @@ def checked(problem):
         lambda x: (x - x.mean()).sum(axis=1),
         lambda x: 1e9 + np.roll(x, 1)[:, 0],
         lambda x: x[:, 0] + np.random.default_rng(1).normal(size=len(x)),
+        lambda x: np.maximum(x.sum(axis=1) + np.max(x[:, 0]) - 9, 0),
+        lambda x: np.cumsum(x, axis=0)[:, -1] > 7,
     ],
 )
 def test_a_score_that_mixes_rows_is_refused(score):
@@ -43,7 +45,17 @@ def test_a_score_that_draws_its_own_numbers_is_refused():
     ],
 )
 def test_rounding_and_flat_scores_pass_the_check(score):
-    assert checked(rk.Problem(score, dim=300)) == 12
+    assert checked(rk.Problem(score, dim=300)) <= 60
+
+
+def test_only_a_score_with_ties_is_tried_far_out_and_it_may_fail_there():
+    def fragile(x):
+        if np.abs(x).max() > 6:
+            raise ZeroDivisionError
+        return np.zeros(len(x))
+
+    assert checked(rk.Problem(lambda x: x[:, 0], dim=3)) == 12
+    assert checked(rk.Problem(fragile, dim=3)) == 60
 
 
 def test_a_subclass_may_override_evaluate_under_its_released_name():
