@@ -61,7 +61,7 @@ class Workers:
         pending: deque[Future[Any]] = deque()
         try:
             for task in tasks:
-                pending.append(self._executor.submit(_call, portable, _Task(task), self.deadline))
+                pending.append(self._executor.submit(_call, portable, _Boxed(task), self.deadline))
                 if len(pending) >= 3 * self.width:
                     yield pending.popleft().result()
             while pending:
@@ -75,7 +75,7 @@ class Workers:
             self._executor.shutdown(wait=False, cancel_futures=True)
 
 
-class _Task:
+class _Boxed:
     """Arguments in a box, so that Dask does not search them for graph keys and calls."""
 
     def __init__(self, arguments: tuple[Any, ...]) -> None:
@@ -108,7 +108,7 @@ def _unpickle(payload: bytes) -> _Portable:
     return _Portable(cloudpickle.loads(payload))
 
 
-def _call(portable: _Portable, task: _Task, deadline: Deadline) -> Any:
+def _call(portable: _Portable, task: _Boxed, deadline: Deadline) -> Any:
     with single_blas_thread(), Workers(1, deadline).as_current():
         return portable.function(*task.arguments)
 

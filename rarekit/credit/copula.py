@@ -35,7 +35,7 @@ class _Twist(NamedTuple):
     floor: np.ndarray
 
 
-class Copula:
+class CopulaModel:
     """The `LossModel` of a `Portfolio` or a `Migration`. With `dof`, the last normal gives W."""
 
     def __init__(self, book: FactorBook, dof: float | None) -> None:

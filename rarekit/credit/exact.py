@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from rarekit.credit.copula import Copula
+from rarekit.credit.copula import CopulaModel
 from rarekit.credit.fourier import Sectors
 from rarekit.credit.model import TIE, LossModel
 
@@ -36,7 +36,7 @@ def enumerate_outcomes(model: LossModel | Sectors) -> Outcomes | None:
     """All outcomes, if the obligors are independent and few."""
     if not model.highest:
         return Outcomes(np.zeros((1, model.split.shape[1])), np.zeros(1), np.zeros(1))
-    if not isinstance(model, Copula) or not model.layout.plain:
+    if not isinstance(model, CopulaModel) or not model.layout.plain:
         return None
     (size, _), count, slopes, _, _ = model.rows
     pd = model.layout.chances[0]
@@ -53,6 +53,6 @@ def enumerate_outcomes(model: LossModel | Sectors) -> Outcomes | None:
 def deciding_pd(model: LossModel, loss: float) -> float | None:
     """The PD of a name that reaches the loss alone, if all the others together cannot."""
     decided = model.highest - model.largest < loss <= model.largest
-    if not (decided and isinstance(model, Copula) and model.layout.plain):
+    if not (decided and isinstance(model, CopulaModel) and model.layout.plain):
         return None
     return float(model.layout.chances[0, model.rows.size[0].argmax()])

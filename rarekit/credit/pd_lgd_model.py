@@ -20,7 +20,7 @@ _BLOCK_CELLS = 2**16
 _STEEPEST = 3.0
 
 
-class _Grid(NamedTuple):
+class _LgdGrid(NamedTuple):
     """A defaulter's own LGD score e on an even grid, (scenarios, nodes), and what depends on it."""
 
     cut: np.ndarray
@@ -31,7 +31,7 @@ class _Grid(NamedTuple):
     step: float
 
 
-class _Twist(NamedTuple):
+class _LgdTwist(NamedTuple):
     """The tilt, the twisted PD, log M, and the mean and variance of the tilted LGD."""
 
     t: np.ndarray
@@ -106,7 +106,7 @@ class PdLgdModel:
         beta = self.pool.factor_correlation
         return {"PD factor": u[:, 0], "LGD factor": u @ [beta, math.sqrt(1 - beta**2)]}
 
-    def _grid(self, u: np.ndarray, loss: float) -> _Grid:
+    def _grid(self, u: np.ndarray, loss: float) -> _LgdGrid:
         pool, (p_factor, l_factor) = self.pool, self.named_factors(u).values()
         cut = special.ndtri(pool.pd) - pool.pd_loading * p_factor
         cut = np.clip(cut / math.sqrt(1 - pool.pd_loading**2), -36, 36)
@@ -118,13 +118,13 @@ class PdLgdModel:
         nodes = (self._rho * np.minimum(cut, 0))[:, None] + offsets
         level = pool.lgd_loading * l_factor
         lgd = pool.lgd_at(level[:, None] + self._spread * nodes)
-        return _Grid(cut, level, nodes, lgd, self._log_default(cut[:, None], nodes), step)
+        return _LgdGrid(cut, level, nodes, lgd, self._log_default(cut[:, None], nodes), step)
 
     def _log_default(self, cut: np.ndarray, e: np.ndarray) -> np.ndarray:
         """log P(default | e)."""
         return np.asarray(special.log_ndtr((cut - self._rho * e) / math.sqrt(1 - self._rho**2)))
 
-    def _twist(self, grid: _Grid, loss: float | None) -> _Twist:
+    def _twist(self, grid: _LgdGrid, loss: float | None) -> _LgdTwist:
         """Solve for the tilt that brings the mean loss to `loss`, given at least one default."""
         size, obligors = len(grid.cut), self.pool.obligors
         log_density = special.log_softmax(grid.log_default - grid.nodes**2 / 2, axis=1)
@@ -155,7 +155,7 @@ class PdLgdModel:
             newton = t + np.log(loss / reached) * reached / spread
             ceiling = np.minimum(high, 2 * low + 20)
             t[at] = np.where((low < newton) & (newton < ceiling), newton, (low + ceiling) / 2)[at]
-        return _Twist(t, q, log_m, mean, variance)
+        return _LgdTwist(t, q, log_m, mean, variance)
 
     def _moments(
         self, q: np.ndarray, mean: np.ndarray, variance: np.ndarray
@@ -181,7 +181,7 @@ class PdLgdModel:
         return np.asarray(plain - special.xlogy(defaults, q) - special.xlog1py(survivors, -q))
 
     def _total_lgd(
-        self, stream: Stream, grid: _Grid, t: np.ndarray, defaults: np.ndarray
+        self, stream: Stream, grid: _LgdGrid, t: np.ndarray, defaults: np.ndarray
     ) -> np.ndarray:
         """Sum draws from phi(e) P(default | e) exp(t y), by rejection under a staircase.
 

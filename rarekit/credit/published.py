@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from rarekit.core import Stream, Tally
-from rarekit.credit.copula import Copula
+from rarekit.credit.copula import CopulaModel
 from rarekit.credit.latent import mixing_score, mixing_variable
 from rarekit.credit.mixture import FirstStage
 from rarekit.credit.model import LossModel
@@ -18,7 +18,7 @@ _ELITE = 0.1
 
 
 @dataclass(frozen=True)
-class Tilt:
+class FactorTilt:
     """Scott's first stage: Z gets a mean, and W = chi2(dof) / dof gets `tilted_dof` instead."""
 
     centre: np.ndarray
@@ -37,7 +37,7 @@ class Tilt:
         return np.column_stack([z, mixing_score(w, self.dof)]), log_weights
 
     @classmethod
-    def matching(cls, u: np.ndarray, log_weights: np.ndarray, dof: float | None) -> "Tilt":
+    def matching(cls, u: np.ndarray, log_weights: np.ndarray, dof: float | None) -> "FactorTilt":
         """The cross-entropy update: match E[Z] and E[W - log W] (Scott 2015, (3.9) and (3.16))."""
         from scipy.optimize import brentq
 
@@ -50,13 +50,15 @@ class Tilt:
         return cls(weights @ u[:, :-1], dof, 2 * math.exp(log_half))
 
 
-def direct_tilt(model: LossModel, loss: float, peaks: Peaks, pilot: Pilot) -> Tilt | FirstStage:
+def direct_tilt(
+    model: LossModel, loss: float, peaks: Peaks, pilot: Pilot
+) -> FactorTilt | FirstStage:
     """The moments given E[L | factors] >= loss, sampled around the likeliest such scenario.
 
     This is Algorithm 4 and (4.12) of Scott (2015). Where the mean loss never reaches the threshold
     they are undefined, and the peak itself is used.
     """
-    law: Tilt | FirstStage = FirstStage.shift(peaks.points[0])
+    law: FactorTilt | FirstStage = FirstStage.shift(peaks.points[0])
     ray = np.geomspace(1, 8, 64)[:, None] * peaks.points[0]
     if pilot.afford(len(ray)) and (reached := model.mean_loss(ray) >= loss).any():
         law = FirstStage.shift(ray[reached.argmax()])
@@ -64,13 +66,15 @@ def direct_tilt(model: LossModel, loss: float, peaks: Peaks, pilot: Pilot) -> Ti
         if pilot.afford(_PILOT):
             u, log_weights = law.draw(pilot.stream, _PILOT)
             if (hit := model.mean_loss(u) >= loss).sum() > 20:
-                law = Tilt.matching(u[hit], log_weights[hit], model.dof)
+                law = FactorTilt.matching(u[hit], log_weights[hit], model.dof)
     return law
 
 
-def adaptive_tilt(model: LossModel, loss: float, pilot: Pilot) -> Tilt:
+def adaptive_tilt(model: LossModel, loss: float, pilot: Pilot) -> FactorTilt:
     """The same moments by adaptive cross-entropy, which raises the threshold in steps: (3.9)."""
-    law = Tilt(np.zeros(model.dim - (model.dof is not None)), model.dof, model.dof or math.nan)
+    law = FactorTilt(
+        np.zeros(model.dim - (model.dof is not None)), model.dof, model.dof or math.nan
+    )
     level = -math.inf
     for _ in range(30):
         if level >= loss or not pilot.afford(_PILOT):
@@ -78,7 +82,7 @@ def adaptive_tilt(model: LossModel, loss: float, pilot: Pilot) -> Tilt:
         u, log_weights = law.draw(pilot.stream, _PILOT)
         means = model.mean_loss(u)
         level = min(np.quantile(means, 1 - _ELITE), loss)
-        law = Tilt.matching(u[means >= level], log_weights[means >= level], model.dof)
+        law = FactorTilt.matching(u[means >= level], log_weights[means >= level], model.dof)
     return law
 
 
@@ -99,7 +103,7 @@ class ChanKroese:
 
     @classmethod
     def of(cls, model: LossModel, loss: float) -> "ChanKroese":
-        if not isinstance(model, Copula) or model.dof is None or not model.layout.plain:
+        if not isinstance(model, CopulaModel) or model.dof is None or not model.layout.plain:
             raise ValueError(
                 "method 'chan-kroese' needs a Portfolio with fixed LGDs and a t copula: pass dof="
             )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rarekit.core import Run, Stream, checks
-from rarekit.credit.copula import Copula
+from rarekit.credit.copula import CopulaModel
 from rarekit.credit.fourier import Sectors
 from rarekit.credit.migration import Migration
 from rarekit.credit.mixture import FirstStage, fit_mixture
@@ -15,7 +15,7 @@ from rarekit.credit.pd_lgd import PdLgd
 from rarekit.credit.pd_lgd_model import PdLgdModel
 from rarekit.credit.plus import CreditRiskPlus
 from rarekit.credit.portfolio import Portfolio
-from rarekit.credit.published import Tilt, adaptive_tilt, direct_tilt
+from rarekit.credit.published import FactorTilt, adaptive_tilt, direct_tilt
 from rarekit.credit.search import Peaks, Pilot, find_peaks
 from rarekit.proposal.aiming import Loss, Rung
 
@@ -26,7 +26,7 @@ AnyBook = Portfolio | Migration | CreditRiskPlus | PdLgd
 def model_of(book: AnyBook, dof: float | None, method: str = "auto") -> LossModel | Sectors:
     """Check the arguments that every measure shares."""
     if isinstance(book, Portfolio | Migration):
-        return Copula(book, None if dof is None else checks.number("dof", dof, 0.1, 1e6))
+        return CopulaModel(book, None if dof is None else checks.number("dof", dof, 0.1, 1e6))
     if not isinstance(book, PdLgd | CreditRiskPlus):
         raise TypeError(
             "book must be a Portfolio, Migration, CreditRiskPlus or PdLgd, not "
@@ -46,7 +46,7 @@ class TwoStage:
     """Factors from `law`, then defaults twisted towards `aim` (untwisted if it is None)."""
 
     model: LossModel
-    law: FirstStage | Tilt
+    law: FirstStage | FactorTilt
     aim: float | None = None
     guarded: bool = False
 
@@ -72,7 +72,7 @@ class TwoStage:
             return cls(model, fit_mixture(model, loss, pilot, excess, rough), loss, guarded=True)
         peaks = find_peaks(model, loss, pilot)
         _warn_of_other_ways(peaks, method, pilot)
-        law: FirstStage | Tilt
+        law: FirstStage | FactorTilt
         if method == "glasserman-li":
             law = FirstStage.shift(peaks.points[0])
         elif method == "cross-entropy":
@@ -102,7 +102,7 @@ class TwoStage:
 
     def diagnostics(self) -> dict[str, Any]:
         found: dict[str, Any] = {"shift": self.law.centre.tolist()}
-        if isinstance(self.law, Tilt) and self.law.dof is not None:
+        if isinstance(self.law, FactorTilt) and self.law.dof is not None:
             found["tilted_dof"] = self.law.tilted_dof
         if isinstance(self.law, FirstStage) and self.guarded:
             found |= {"ways_to_lose": self.law.ways, "pilot_efficiency": float(self.law.efficiency)}

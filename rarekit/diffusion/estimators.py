@@ -14,7 +14,7 @@ from rarekit.diffusion.processes import Process
 from rarekit.diffusion.steering import Guide, steer
 from rarekit.diffusion.target import Target, locate
 from rarekit.diffusion.tilting import tilt
-from rarekit.diffusion.walk import END, LOG_WEIGHT, MAXIMUM, MINIMUM, SIGN, Task, walk
+from rarekit.diffusion.walk import END, LOG_WEIGHT, MAXIMUM, MINIMUM, SIGN, Course, walk
 
 _METHODS = ("auto", "steering", *drifts.METHODS)
 _MOST_STEPS = 500_000
@@ -66,7 +66,7 @@ def extremes(
         target = locate(process, horizon, above, below, payoff)
         if not target.aims and payoff is None:
             return run.estimate(Statistic.exact(1.0), method="exact")
-        sampler = _Sampler(target, _guide(target, method))
+        sampler = _PathSampler(target, _guide(target, method))
         block = _pilot(run, sampler)
         tally = run.sample(sampler.draw, block=block, minimum=1024)
 
@@ -129,7 +129,7 @@ def paths(
     with Run(rng=rng) as run:
         # A payoff of one keeps the paths going after they have touched.
         target = locate(process, horizon, above, below, np.ones_like)
-        sampler = _Sampler(target, _guide(target, method, fewest_steps=250))
+        sampler = _PathSampler(target, _guide(target, method, fewest_steps=250))
         _pilot(run, sampler)
         stream, room = run.stream(), 512
         while True:  # The same stream again, until the longest path fits.
@@ -150,7 +150,7 @@ def paths(
 
 
 @dataclass(frozen=True)
-class _Sampler:
+class _PathSampler:
     target: Target
     guide: Guide
 
@@ -158,9 +158,9 @@ class _Sampler:
         t = self.target
         stop = self.guide.steered and t.payoff is None
         levels = t.start, t.horizon, t.upper, t.lower, t.aim_up, t.aim_down
-        task = Task(*levels, t.uses("maximum"), t.uses("minimum"), stop)
+        course = Course(*levels, t.uses("maximum"), t.uses("minimum"), stop)
         out, most = np.empty((5, size)), _MOST_STEPS * size
-        steps = walk(task, t.drift, self.guide, stream.lanes, stream.generator, most, out, trace)
+        steps = walk(course, t.drift, self.guide, stream.lanes, stream.generator, most, out, trace)
         if steps < 0:
             raise ValueError(
                 f"paths would take over {_MOST_STEPS:,} steps each: the horizon {t.horizon:g} is "
@@ -204,7 +204,7 @@ def _guide(target: Target, method: str, fewest_steps: int = FEWEST_STEPS) -> Gui
     return steer(target, grid) if method == "steering" else drifts.fixed_drift(method, target, grid)
 
 
-def _pilot(run: Run, sampler: _Sampler) -> int:
+def _pilot(run: Run, sampler: _PathSampler) -> int:
     """Choose the block size, and refuse a user's process whose paths run off its state space."""
     size = min(4, run.remaining // 4)
     if size == 0:
@@ -216,7 +216,7 @@ def _pilot(run: Run, sampler: _Sampler) -> int:
     if math.isfinite(target.drift.high) and size:
         # Only under steering is the share of paths lost also the share of the answer lost.
         if not sampler.guide.steered:
-            sampler = _Sampler(target, _guide(target, "steering"))
+            sampler = _PathSampler(target, _guide(target, "steering"))
         run.spend(size)
         lost = np.mean(sampler.walk(run.stream(), size)[0][SIGN] == 0)
         if lost * size > 2:

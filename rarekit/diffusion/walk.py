@@ -41,7 +41,7 @@ _NEVER = 50.0
 END, MAXIMUM, MINIMUM, LOG_WEIGHT, SIGN = range(5)
 
 
-class Task(NamedTuple):
+class Course(NamedTuple):
     """The numbers of a `Target` that the sampler needs. `stop` ends a path once it has touched."""
 
     start: float
@@ -57,7 +57,7 @@ class Task(NamedTuple):
 
 @kernel
 def walk(
-    task: Task,
+    course: Course,
     drift: Drift,
     guide: Guide,
     lanes: np.ndarray,
@@ -75,11 +75,11 @@ def walk(
     cells, rows, pieces = found[0], found[1], found[2]
     nodes, times = guide.nodes[:-1], guide.times[:-1]
     node_index, time_index, knot_index = index_of(nodes), index_of(times), index_of(drift.knots)
-    w[_Y] = task.start
+    w[_Y] = course.start
     search(w[_Y : _Y + 1], drift.knots, knot_index, pieces)
     _arrive(w, np.int64(1), drift, pieces)
-    w[_LEFT] = task.horizon
-    w[_TOP] = w[_BOTTOM] = task.start
+    w[_LEFT] = course.horizon
+    w[_TOP] = w[_BOTTOM] = course.start
     w[_LOG_WEIGHT], w[_SIGN] = 0.0, 1.0
     fresh = w[:_CARRIED:_WIDTH].copy()
     inmost = (guide.nodes[0] + guide.nodes[1]) / 2
@@ -95,8 +95,8 @@ def walk(
             fill_exponential(lanes, w[row : row + live])
         search(w[_X : _X + live], nodes, node_index, cells)
         search(w[_LEFT : _LEFT + live], times, time_index, rows)
-        _read_guide(w, live, task, guide, cells, rows)
-        _choose_reference(w, live, task, drift, inmost)
+        _read_guide(w, live, course, guide, cells, rows)
+        _choose_reference(w, live, course, drift, inmost)
         _propose(w, live, drift, guide.steered)
         if drift.bessel:
             _propose_bessel(w, live, drift.pole, inmost, generator)
@@ -111,20 +111,20 @@ def walk(
         steps, rounds = steps + live, rounds + 1
         if steps > most_steps:
             return -1
-        live = _retire(w, live, task, drift, out)
+        live = _retire(w, live, course, drift, out)
     return steps
 
 
 @inline
 def _read_guide(
-    w: np.ndarray, live: int, task: Task, guide: Guide, cells: np.ndarray, rows: np.ndarray
+    w: np.ndarray, live: int, course: Course, guide: Guide, cells: np.ndarray, rows: np.ndarray
 ) -> None:
     nodes, times, table = guide.nodes, guide.times, guide.table
     inmost, outmost = (nodes[0] + nodes[1]) / 2, (nodes[-2] + nodes[-1]) / 2
     one = np.uint64(1)  # Unsigned indices skip the test for a negative one.
     for i in range(live):
         cell, row = cells[i], rows[i]
-        to_go = UP * (w[_TOP + i] < task.aim_up) + DOWN * (w[_BOTTOM + i] > task.aim_down)
+        to_go = UP * (w[_TOP + i] < course.aim_up) + DOWN * (w[_BOTTOM + i] > course.aim_down)
         stage = np.uint64(to_go)
         offset = min(max(w[_X + i], inmost), outmost) - (nodes[cell] + nodes[cell + one]) / 2
         slope, longest = table[stage, row, cell, 1], table[stage, row, cell, 2]
@@ -138,21 +138,23 @@ def _read_guide(
 
 
 @inline
-def _choose_reference(w: np.ndarray, live: int, task: Task, drift: Drift, inmost: float) -> None:
+def _choose_reference(
+    w: np.ndarray, live: int, course: Course, drift: Drift, inmost: float
+) -> None:
     """Find the levels whose crossing would matter, and near a pole pick Brownian or Bessel.
 
     A Brownian step must be too short to reach the pole. A Bessel step, whose extremes cannot be
     drawn, must be too short to reach a level that matters, and for its tilt to be mild.
     """
-    tiny = 1e-5 * math.sqrt(task.horizon) if drift.bessel else -math.inf
+    tiny = 1e-5 * math.sqrt(course.horizon) if drift.bessel else -math.inf
     brownian_share = min(1 / _NEVER, (0.08 / abs(drift.pole * (drift.pole - 1))) ** (2 / 3))
     bessel_share = 1 / (math.sqrt(2 * abs(drift.pole) + 1) + math.sqrt(_NEVER)) ** 2
     for i in range(live):
         x, top, bottom, longest = w[_X + i], w[_TOP + i], w[_BOTTOM + i], w[_LONGEST + i]
-        ceiling = max(top, tiny) if task.wants_maximum else math.inf
-        ceiling = task.upper if top < task.upper else ceiling
-        floor = bottom if task.wants_minimum & (bottom > tiny) else -math.inf
-        floor = task.lower if bottom > task.lower else floor
+        ceiling = max(top, tiny) if course.wants_maximum else math.inf
+        ceiling = course.upper if top < course.upper else ceiling
+        floor = bottom if course.wants_minimum & (bottom > tiny) else -math.inf
+        floor = course.lower if bottom > course.lower else floor
         brownian = min(longest, brownian_share * x * x) if drift.bessel else longest
         bessel = min(longest, bessel_share * (ceiling - x) * (ceiling - x))
         bessel = min(bessel, 0.15 * max(x, inmost) / abs(w[_ADDED + i]))
@@ -269,13 +271,13 @@ def _arrive(w: np.ndarray, live: int, drift: Drift, found: np.ndarray) -> None:
 
 
 @inline
-def _retire(w: np.ndarray, live: int, task: Task, drift: Drift, out: np.ndarray) -> int:
+def _retire(w: np.ndarray, live: int, course: Course, drift: Drift, out: np.ndarray) -> int:
     """Write out the paths that have ended, and close the gaps that they leave."""
     for i in range(live - 1, -1, -1):
         x, top, bottom = w[_X + i], w[_TOP + i], w[_BOTTOM + i]
         lost = not drift.low < x < drift.high
-        touched = (top >= task.upper) & (bottom <= task.lower)
-        if lost | (w[_LEFT + i] <= 0) | (task.stop & touched) | (x <= drift.trap):
+        touched = (top >= course.upper) & (bottom <= course.lower)
+        if lost | (w[_LEFT + i] <= 0) | (course.stop & touched) | (x <= drift.trap):
             path = int(w[_PATH + i])
             out[END, path], out[MAXIMUM, path], out[MINIMUM, path] = x, top, bottom
             out[LOG_WEIGHT, path] = w[_LOG_WEIGHT + i]

@@ -132,7 +132,7 @@ def climb(
             ladder.obstacle = "budget"
         else:
             shake = shakes[min(index, len(shakes) - 1)] if shakes else shake
-            rung = _Rung(run, stream, problem, event, ladder, keep, shake, tune=not shakes)
+            rung = _Population(run, stream, problem, event, ladder, keep, shake, tune=not shakes)
             try:
                 rung.seek(levels[index] if levels else None, search)
             except Stopped:
@@ -143,7 +143,7 @@ def climb(
     return ladder
 
 
-class _Rung:
+class _Population:
     """One population of the pilot."""
 
     def __init__(

@@ -26,7 +26,7 @@ def run(folder, prices, **parameters):
 
 def study(prices, weights=None, model="filtered", horizon=1, level=0.999, **holdings):
     book = load_portfolio(prices, weights, **holdings)
-    return market.Study(book, model, horizon, level, [level], "EUR", 0.01, QUIET)
+    return market.MarketStudy(book, model, horizon, level, [level], "EUR", 0.01, QUIET)
 
 
 @pytest.fixture(scope="module")
@@ -126,7 +126,7 @@ def test_one_asset_with_too_little_history_to_test():
 def test_a_headline_that_was_not_reached_is_an_error():
     book, hurried = load_portfolio(PRICES, None), {**QUIET, "max_evaluations": 10}
     with pytest.warns(rk.EstimateWarning), pytest.raises(ValueError, match="Raise max_seconds"):
-        market.Study(book, "filtered", 5, 0.9999, [0.9999], "", 0.01, hurried).cards()
+        market.MarketStudy(book, "filtered", 5, 0.9999, [0.9999], "", 0.01, hurried).cards()
 
 
 def test_a_stress_is_never_milder_than_today():

@@ -62,7 +62,7 @@ def chosen_model(
     return model
 
 
-class Study:
+class BookStudy:
     """A book's `risk`, and in `risks` the same and its rival under another model, by name."""
 
     def __init__(

@@ -46,7 +46,7 @@ class LongRun(NamedTuple):
 
 
 @dataclass
-class Study:
+class MarketStudy:
     """One portfolio under the chosen model, and under the others for comparison.
 
     A history may suit one model and be too short or too stale for another, or for a backtest. Such

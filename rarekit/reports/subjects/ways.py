@@ -22,7 +22,7 @@ _UNTYPICAL = math.log(1000)
 
 
 @dataclass(frozen=True)
-class Ways:
+class WaysTable:
     """`rows` hold each way's `causes` and `share`. `points` are the design points, if any."""
 
     rows: list[dict[str, Any]] = field(default_factory=list)
@@ -45,10 +45,12 @@ class Ways:
         return f"In {_percent(row['share'])} of cases it comes from {row['causes']}."
 
 
-def find(problem: Problem, chance: Estimate, scenarios: np.ndarray | None, **options: Any) -> Ways:
+def find(
+    problem: Problem, chance: Estimate, scenarios: np.ndarray | None, **options: Any
+) -> WaysTable:
     """`options` are the event and the estimators' options."""
     if isinstance(problem, models.Hedging):
-        return Ways() if scenarios is None else _of_hedging(problem, scenarios)
+        return WaysTable() if scenarios is None else _of_hedging(problem, scenarios)
     budget = min(options["max_evaluations"], max(3 * chance.evaluations, _LEAST_BUDGET))
     options |= {"max_evaluations": budget, "rtol": max(options["rtol"], _RTOL)}
     with warnings.catch_warnings(action="ignore", category=rk.EstimateWarning):
@@ -65,10 +67,10 @@ def find(problem: Problem, chance: Estimate, scenarios: np.ndarray | None, **opt
     caption = "Each way's share of the probability, and its likeliest form."
     if points.probability.warnings or not all(way.smooth for way in points):
         caption += " These are rough: see how they were computed."
-    return Ways(rows, caption, points)
+    return WaysTable(rows, caption, points)
 
 
-def _of_hedging(model: models.Hedging, scenarios: np.ndarray) -> Ways:
+def _of_hedging(model: models.Hedging, scenarios: np.ndarray) -> WaysTable:
     """Scenarios are counted, since its switching volatility defeats the design points."""
     paths, rows = model.paths(scenarios), np.arange(len(scenarios))
     dates = np.append(np.arange(0, model.steps, model.rebalance_every), model.steps)
@@ -85,7 +87,9 @@ def _of_hedging(model: models.Hedging, scenarios: np.ndarray) -> Ways:
         | {"share_stderr": math.sqrt(share * (1 - share) / len(rows))}
         for place, (causes, count) in enumerate(counts.most_common(), 1)
     ]
-    return Ways(found, f"The {len(rows):,} scenarios below, by the move that changes the P&L most.")
+    return WaysTable(
+        found, f"The {len(rows):,} scenarios below, by the move that changes the P&L most."
+    )
 
 
 def _causes(problem: Problem, way: DesignPoint) -> str:

@@ -68,7 +68,7 @@ layout = {"columns": columns, "sheet": sheet, "decimal": decimal, "encoding": en
 book = credit.READERS[model](path, **given, **layout)
 run = {"rng": seed, "rtol": rtol, "max_evaluations": max_evaluations, "max_seconds": max_seconds}
 run["workers"] = page.workers()
-study = credit.Study(book, levels, level, dof, compare_dof, currency, run)
+study = credit.BookStudy(book, levels, level, dof, compare_dof, currency, run)
 risk, sampled = study.risk, model != "creditrisk+"
 
 # %%

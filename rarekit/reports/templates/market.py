@@ -68,7 +68,7 @@ history, shares = rk.market.read_portfolio(source, weights, units=units, capital
 run = {"rng": seed, "workers": page.workers(), "max_seconds": max_seconds}
 book = load_portfolio(history, shares)
 model = model or ("filtered" if horizon <= LONG_HORIZON else "variance_gamma")
-study = market.Study(book, model, horizon, level, levels, currency, rtol, run)
+study = market.MarketStudy(book, model, horizon, level, levels, currency, rtol, run)
 risk, period, test = study.risk, study.period, study.backtests.get(model)
 
 # %%

@@ -88,7 +88,7 @@ if reached and scenarios:
         draws = rk.scenarios(problem, **event, size=min(scenarios, 10**8 // problem.dim), **options)
     except NotReached as error:
         page.warn(f"Scenarios: {error}.")
-found = ways.find(problem, chance, draws, **event, **options) if reached else ways.Ways()
+found = ways.find(problem, chance, draws, **event, **options) if reached else ways.WaysTable()
 page.summary(f"{answer}.", found.sentence() if reached else "", tail.doubt(chance, score, unit))
 
 if found.rows:
