@@ -13,7 +13,17 @@ from rarekit.diffusion.steering import Guide
 from rarekit.diffusion.target import Target
 
 METHODS = ("none", "constant", "entropy", "guasoni-robertson")
+# A mean path has few pieces, since every path must end a step where two of them meet.
 _ENTROPY_PIECES, _LEG_PIECES = 16, 6
+# A piece's slope is a mean over this many times.
+_TIMES_PER_PIECE = 64
+# Turns between two barriers count until they add up to this many standard deviations.
+_TURNS_REACH, _MOST_TURNS = 8, 200
+# Within this many standard deviations the event is nearly certain, so the mean barely moves.
+_NEARLY_CERTAIN = 0.05
+# No leg of a route may vanish, or its energy would be 0 / 0: the least log of its duration, and
+# the standard deviations added to its length in the first guess.
+_LOG_SHORTEST_LEG, _LEG_PADDING = -8.0, 0.01
 
 
 def fixed_drift(method: str, target: Target, grid: Grid) -> Guide:
@@ -39,7 +49,7 @@ def mean_path(up: float, down: float, times: np.ndarray) -> np.ndarray:
     horizon, width = times[-1], up + down
     root = math.sqrt(horizon)
     if up and down:
-        turns = min(2 + math.ceil(8 * root / width), 200)
+        turns = min(2 + math.ceil(_TURNS_REACH * root / width), _MOST_TURNS)
         routes = [
             ((-1) ** count, side, near + width * np.arange(count))
             for side, near in ((1, up), (-1, down))
@@ -47,9 +57,10 @@ def mean_path(up: float, down: float, times: np.ndarray) -> np.ndarray:
         ]
     else:
         routes = [(1, 1 if up else -1, np.array([width]))]
-    if width < 0.05 * root:  # The event is nearly certain, so the mean barely moves.
+    if width < _NEARLY_CERTAIN * root:
         return np.zeros(len(times))
-    t = (times[:-1, None] + np.outer(np.diff(times), (np.arange(64) + 0.5) / 64)).ravel() / horizon
+    shares = (np.arange(_TIMES_PER_PIECE) + 0.5) / _TIMES_PER_PIECE
+    t = (times[:-1, None] + np.outer(np.diff(times), shares)).ravel() / horizon
     spread, nearest = root * np.sqrt(t * (1 - t)), min(route[2][-1] for route in routes)
     slope, chance = np.zeros(len(t)), 0.0
     for sign, side, levels in routes:
@@ -63,7 +74,8 @@ def mean_path(up: float, down: float, times: np.ndarray) -> np.ndarray:
         size = sign * math.exp((nearest**2 - far**2) / (2 * horizon))
         slope += size * side * (-1.0) ** np.arange(len(levels)) @ on_leg
         chance += size * special.erfcx(far / math.sqrt(2 * horizon))
-    slopes = slope.reshape(-1, 64).mean(axis=1) * math.sqrt(2 / math.pi) / (root * chance)
+    means = slope.reshape(-1, _TIMES_PER_PIECE).mean(axis=1)
+    slopes = means * math.sqrt(2 / math.pi) / (root * chance)
     return np.append(0.0, np.cumsum(slopes * np.diff(times)))
 
 
@@ -81,7 +93,7 @@ def likeliest_path(target: Target, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         finish = route[-1] if target.payoff is None else target.finish
         corners = np.arange(legs + 1) * _LEG_PIECES
         guess = np.interp(np.arange(corners[-1] + 1), corners, [*route, finish])
-        limits = [(low, nodes[-1])] * len(guess) + [(-8.0, 0.0)] * legs
+        limits = [(low, nodes[-1])] * len(guess) + [(_LOG_SHORTEST_LEG, 0.0)] * legs
         for corner, place in zip(corners, route):
             limits[corner] = (place, place)
 
@@ -93,7 +105,7 @@ def likeliest_path(target: Target, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
             energy = np.diff(y) ** 2 / (2 * dt) + drift.killing((y[1:] + y[:-1]) / 2) * dt
             return energy.sum() - drift.potential(y[-1:])[0] - np.interp(y[-1], nodes, log_size)
 
-        lengths = np.abs(np.diff([*route, finish])) + 0.01 * math.sqrt(target.horizon)
+        lengths = np.abs(np.diff([*route, finish])) + _LEG_PADDING * math.sqrt(target.horizon)
         start = np.append(guess, np.log(lengths / lengths.max()))
         start = np.clip(start, *np.transpose(limits))
         found = optimize.minimize(action, start, bounds=limits, method="SLSQP")

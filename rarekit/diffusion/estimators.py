@@ -17,8 +17,23 @@ from rarekit.diffusion.tilting import tilt
 from rarekit.diffusion.walk import END, LOG_WEIGHT, MAXIMUM, MINIMUM, SIGN, Course, walk
 
 _METHODS = ("auto", "steering", *drifts.METHODS)
+# A path longer than this would keep a run from ending, so its process is refused.
 _MOST_STEPS = 500_000
-_STEPS_PER_BLOCK = 100_000
+# A block takes about this many steps: enough to hide a call's overhead, and few enough to stop on
+# time. Its paths number a power of two between these, judged from the steps of the first few.
+_STEPS_PER_BLOCK, _LOG2_BLOCKS, _FIRST_PATHS = 100_000, (5, 11), 4
+# Fewer paths could miss the rare uneven weights that make up the error.
+_FEWEST_PATHS = 1024
+# A pilot that loses more paths than this shows a process that leaves its state space.
+_MOST_LOST = 2
+# Lost paths are worth a warning once their share passes this part of the relative error.
+_HARMLESS_LOSS = 0.1
+# Steered weights are nearly even, so fewer effective samples than this share mean that it failed.
+_LEAST_USEFUL = 0.05
+# Paths for plotting: as many as the sampler walks side by side, in steps that look continuous.
+_MOST_PATHS, _PLOTTED_STEPS = 256, 250
+# The steps that a trace first has room for on each path, and at most in all, which take 320 MB.
+_FIRST_ROOM, _MOST_TRACED = 512, 2e7
 _NO_TRACE = np.empty((0, 0, 2))
 
 
@@ -68,7 +83,7 @@ def extremes(
             return run.estimate(Statistic.exact(1.0), method="exact")
         sampler = _PathSampler(target, _guide(target, method))
         block = _pilot(run, sampler)
-        tally = run.sample(sampler.draw, block=block, minimum=1024)
+        tally = run.sample(sampler.draw, block=block, minimum=_FEWEST_PATHS)
 
         statistic, diagnostics = tally.mean(), tally.weight_diagnostics()
         if tally.count:
@@ -125,21 +140,23 @@ def paths(
     >>> float(path.times[-1]), bool(path.values.max() > 8)
     (2.0, True)
     """
-    method, size = _method(method), checks.integer("size", size, high=256)
+    method, size = _method(method), checks.integer("size", size, high=_MOST_PATHS)
     with Run(rng=rng) as run:
         # A payoff of one keeps the paths going after they have touched.
         target = locate(process, horizon, above, below, np.ones_like)
-        sampler = _PathSampler(target, _guide(target, method, fewest_steps=250))
+        sampler = _PathSampler(target, _guide(target, method, fewest_steps=_PLOTTED_STEPS))
         _pilot(run, sampler)
-        stream, room = run.stream(), 512
+        stream, room = run.stream(), _FIRST_ROOM
         while True:  # The same stream again, until the longest path fits.
             trace = np.full((size, room, 2), np.nan)
             out, _ = sampler.walk(stream.child(0), size, trace)
             if np.isnan(trace[:, -1]).all():
                 break
             room *= 4
-            if size * room > 2e7:
-                raise ValueError(f"size={size} paths take over 2e7 steps here; ask for fewer")
+            if size * room > _MOST_TRACED:
+                raise ValueError(
+                    f"size={size} paths take over {_MOST_TRACED:,.0f} steps here; ask for fewer"
+                )
     found = []
     for steps, touched, log_weight in zip(trace, sampler.touched(out), out[LOG_WEIGHT]):
         left, y = steps[~np.isnan(steps[:, 0])].T
@@ -206,12 +223,12 @@ def _guide(target: Target, method: str, fewest_steps: int = FEWEST_STEPS) -> Gui
 
 def _pilot(run: Run, sampler: _PathSampler) -> int:
     """Choose the block size, and refuse a user's process whose paths run off its state space."""
-    size = min(4, run.remaining // 4)
+    size = min(_FIRST_PATHS, run.remaining // 4)
     if size == 0:
         return 1
     run.spend(size)
     steps = sampler.walk(run.stream(), size)[1] / size
-    block = 2 ** int(np.clip(math.log2(_STEPS_PER_BLOCK / steps), 5, 11))
+    block = 2 ** int(np.clip(math.log2(_STEPS_PER_BLOCK / steps), *_LOG2_BLOCKS))
     target, size = sampler.target, min(block, run.remaining // 4)
     if math.isfinite(target.drift.high) and size:
         # Only under steering is the share of paths lost also the share of the answer lost.
@@ -219,7 +236,7 @@ def _pilot(run: Run, sampler: _PathSampler) -> int:
             sampler = _PathSampler(target, _guide(target, "steering"))
         run.spend(size)
         lost = np.mean(sampler.walk(run.stream(), size)[0][SIGN] == 0)
-        if lost * size > 2:
+        if lost * size > _MOST_LOST:
             raise ValueError(f"{_lost(lost)}, where drift and vol do not say what happens next")
     return block
 
@@ -234,10 +251,10 @@ def _doubts(target: Target, method: str, tally: Tally) -> Iterator[str]:
             )
         return
     lost = tally.extras["lost"] / tally.count
-    if lost > tally.mean().rel_error / 10:
+    if lost > _HARMLESS_LOSS * tally.mean().rel_error:
         yield f"{_lost(lost)}. They were dropped, which may bias the value as much."
     useful = tally.weight_diagnostics().get("effective_samples", math.inf) / tally.count
-    if useful < 0.05 and (target.uses("maximum") or target.uses("minimum")):
+    if useful < _LEAST_USEFUL and (target.uses("maximum") or target.uses("minimum")):
         yield (
             "The payoff depends on the extremes in a way that steering cannot follow, so the "
             "error bar may be too small. If it pays only past a level, give that level as above= "

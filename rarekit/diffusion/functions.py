@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+# A function counts as constant if it gives one number at this many values, tried one by one.
+_CONSTANT_PROBES = 9
+
 
 def evaluate(name: str, function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
     """The function at each element of equally shaped arrays; NaN where it is undefined."""
@@ -28,7 +31,7 @@ def _is_constant(
     name: str, function: Callable[..., Any], columns: list[np.ndarray], value: Any
 ) -> bool:
     """One number for a whole array is a constant, unless the function reduced the array."""
-    picks = np.linspace(0, len(columns[0]) - 1, 9).astype(int)
+    picks = np.linspace(0, len(columns[0]) - 1, _CONSTANT_PROBES).astype(int)
     rows = zip(*(column[picks] for column in columns))
     return all(np.array_equal(_at(name, function, row), value) for row in rows)
 

@@ -14,6 +14,22 @@ from rarekit.fast import kernel
 FARTHEST, MOST_NODES = 100, 40_000
 # The longest step is the horizon over this.
 FEWEST_STEPS = 12
+# A stride grows by at most this for each unit of distance, so that a step would have to be of six
+# standard deviations to leap into a place that needs far shorter ones.
+_STRIDE_SLOPE = 1 / 6
+# Over one step, the drift's slope may stretch a move by this share, and phi's change may add this
+# to a log weight. Both keep the Poisson factors near one.
+_MOST_STRETCH, MOST_PHI_CHANGE = 0.2, 0.08
+# A path with nowhere to go still strays this many standard deviations, as does a single step.
+_STRAY = 4
+# At least this many nodes to a stride, so that the grid shows where steps must be short.
+_NODES_PER_STRIDE = 0.3
+# Within this many standard deviations of a pole, the Bessel reference takes its share of phi.
+_POLE_ZONE = 0.05
+# The landmarks in the part that most paths cross, and in each flank that only a payoff needs.
+_INNER_POINTS, _OUTER_POINTS = 128, 32
+# The step rates that are tried at a kink, as multiples of the slowest.
+_KINK_RATES = 4.0 ** np.arange(1, 12)
 
 
 class Grid(NamedTuple):
@@ -33,13 +49,13 @@ def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid | None:
     root = math.sqrt(horizon)
     if target.length > FARTHEST * root:
         return None
-    speed = math.hypot(target.length / horizon, 4 / root)
+    speed = math.hypot(target.length / horizon, _STRAY / root)
     points = landmarks(target)
     low, high = points[0], points[-1]
     nearest = min(target.aim_down, 1 / speed)
     if drift.bessel:
         low = 0.0 if low < nearest else low
-        near_pole = np.geomspace(nearest / 4, max(high, nearest), 128)
+        near_pole = np.geomspace(nearest / 4, max(high, nearest), _INNER_POINTS)
         points = np.union1d(points, [low, *near_pole[(near_pole >= low) & (near_pole <= high)]])
 
     strides = longest_strides(target, points, fewest_steps)
@@ -50,7 +66,7 @@ def build_grid(target: Target, fewest_steps: int = FEWEST_STEPS) -> Grid | None:
         density = 2 * np.sqrt(
             speed**2 + (regular + drift.pole / away) ** 2 + 4 * np.abs(slope) + 4 / away**2
         )
-    density = np.maximum(density, 0.3 / strides)
+    density = np.maximum(density, _NODES_PER_STRIDE / strides)
     counts = np.append(0.0, np.cumsum(np.diff(points) * (density[1:] + density[:-1]) / 2))
     if not counts[-1] <= MOST_NODES:
         return None
@@ -75,8 +91,14 @@ def landmarks(target: Target) -> np.ndarray:
     down = drift.outward(min(hull), -1, target.horizon, REACH)
     up = drift.outward(max(hull), 1, target.horizon, REACH)
     low, high = min([down[-1], *target.span]), max([up[-1], *target.span])
-    fine: list[Any] = [down, up, np.linspace(min(hull), max(hull), 128), drift.knots, target.aims]
-    fine += [np.linspace(low, down[-1], 32), np.linspace(up[-1], high, 32)]
+    fine: list[Any] = [
+        down,
+        up,
+        np.linspace(min(hull), max(hull), _INNER_POINTS),
+        drift.knots,
+        target.aims,
+    ]
+    fine += [np.linspace(low, down[-1], _OUTER_POINTS), np.linspace(up[-1], high, _OUTER_POINTS)]
     points = np.unique(np.concatenate(fine))
     return points[(points >= low) & (points <= high)]
 
@@ -90,24 +112,24 @@ def longest_strides(target: Target, y: np.ndarray, fewest_steps: int) -> np.ndar
     _, r, slope, bend = drift.regular(y)
     gradient = np.abs(r * slope + bend / 2)
     if drift.bessel:
-        away = np.maximum(y, 0.05 * math.sqrt(target.horizon))
+        away = np.maximum(y, _POLE_ZONE * math.sqrt(target.horizon))
         gradient += np.where(y < away, 0.0, np.abs(drift.pole * (slope - r / away) / away))
     slowest = fewest_steps / target.horizon
     rates = np.maximum(
-        np.sqrt(slope**2 + np.abs(r * bend)) / 0.2,
-        (np.maximum(gradient, np.abs(bend)) / 0.08) ** (2 / 3),
+        np.sqrt(slope**2 + np.abs(r * bend)) / _MOST_STRETCH,
+        (np.maximum(gradient, np.abs(bend)) / MOST_PHI_CHANGE) ** (2 / 3),
     )
     if len(drift.knots) > 1:
         # At a kink in a user's function the derivatives are huge, although phi changes little.
         phi = (r * r + slope) / 2 + (
             drift.pole * r / np.maximum(y, NEAR_POLE) if drift.bessel else 0
         )
-        for rate in slowest * 4.0 ** np.arange(1, 12):
+        for rate in slowest * _KINK_RATES:
             sharp = np.flatnonzero(rates > rate)
-            calm = _swings(phi, y, y[sharp], 4 / math.sqrt(rate)) < 0.08 * rate
+            calm = _swings(phi, y, y[sharp], _STRAY / math.sqrt(rate)) < MOST_PHI_CHANGE * rate
             rates[sharp[calm]] = rate
     strides = np.maximum(rates, slowest) ** -0.5
-    limit_slope(strides, y, 1 / 6)
+    limit_slope(strides, y)
     return strides
 
 
@@ -119,9 +141,9 @@ def _swings(values: np.ndarray, y: np.ndarray, centres: np.ndarray, radius: floa
 
 
 @kernel
-def limit_slope(values: np.ndarray, places: np.ndarray, slope: float) -> None:
-    """Lower values until they rise no faster than `slope`: a step must not leap into trouble."""
+def limit_slope(values: np.ndarray, places: np.ndarray) -> None:
+    """Lower strides until they rise no faster than `_STRIDE_SLOPE`."""
     for i in range(1, len(values)):
-        values[i] = min(values[i], values[i - 1] + slope * (places[i] - places[i - 1]))
+        values[i] = min(values[i], values[i - 1] + _STRIDE_SLOPE * (places[i] - places[i - 1]))
     for i in range(len(values) - 2, -1, -1):
-        values[i] = min(values[i], values[i + 1] + slope * (places[i + 1] - places[i]))
+        values[i] = min(values[i], values[i + 1] + _STRIDE_SLOPE * (places[i + 1] - places[i]))

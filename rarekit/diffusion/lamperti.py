@@ -11,6 +11,10 @@ import numpy as np
 REACH = 40.0
 # Stands in for the pole itself, where 1 / y must stay finite.
 NEAR_POLE = 1e-30
+# The distances at which a drift is explored, in standard deviations, about 5% apart.
+_OFFSETS = np.append(0.0, np.geomspace(1e-5, 1e4, 400))
+# A climb is only a rough log probability, so it may pass the reach by this much.
+_CLIMB_MARGIN = 10
 
 
 class Drift(NamedTuple):
@@ -63,9 +67,6 @@ class Drift(NamedTuple):
         return points[: within_reach(points, self.potential(points), horizon, reach)]
 
 
-_OFFSETS = np.append(0.0, np.geomspace(1e-5, 1e4, 400))
-
-
 @dataclass(frozen=True)
 class Frame:
     """The transformed drift, with the maps from the user's units and back."""
@@ -94,5 +95,7 @@ def within_reach(points: np.ndarray, potential: np.ndarray, horizon: float, reac
     gaps = np.abs(np.diff(points))
     with np.errstate(all="ignore"):
         speed = np.maximum(np.diff(potential) / gaps, 0.0) + math.sqrt(2 * reach / horizon)
-        reached = (np.cumsum(gaps / speed) <= horizon) & (climb(potential)[1:] <= reach + 10)
+        reached = (np.cumsum(gaps / speed) <= horizon) & (
+            climb(potential)[1:] <= reach + _CLIMB_MARGIN
+        )
     return len(points) if reached.all() else int(reached.argmin()) + 2

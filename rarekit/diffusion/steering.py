@@ -20,7 +20,23 @@ from rarekit.fast import kernel, log
 UP, DOWN = 1, 2
 # g is held between these, which spans 560 orders of magnitude with no subnormal number.
 _LARGEST, _SMALLEST = 1e280, 1e-280
-_ROW_RATIO = 1.15
+# Nearer than this factor to the smallest, g at the start is mostly that floor.
+_FLOOR_MARGIN = 1e20
+# The guide changes fastest near the horizon, so its rows are at times left that grow by this
+# ratio, from this part of the time in which a path's speed outruns its noise.
+_ROW_RATIO, _FIRST_ROW = 1.15, 0.03
+# Where a payoff is sampled around each node, in cells, so that a jump between nodes is felt.
+_AROUND = np.array([-0.375, -0.125, 0.125, 0.375])
+# The explicit part of a time step moves at most this share out of a node, so g stays positive.
+_MOST_OUTFLOW = 0.9
+# A larger rise of log g in one cell is the edge of g's floor, and is no gradient to follow.
+_STEEPEST_RISE = 30.0
+# The most that (added drift)^2 times a step may be. Where two routes part it is less, since a
+# long step would follow only one of them.
+_PUSH, _PARTING_PUSH = 2.0, 0.7
+# The most that a step times the added drift's slope, or the square of its jump, may be: a step
+# treats that drift as linear.
+_MOST_BEND = 0.3
 
 
 class Guide(NamedTuple):
@@ -44,7 +60,7 @@ def steer(target: Target, grid: Grid) -> Guide:
     up, down = _jump_rates(target, nodes, rises)
 
     pull = np.abs(target.drift.regular(np.array([target.finish, *target.aims]))[1]).max()
-    shortest = 0.03 / (grid.speed + pull) ** 2
+    shortest = _FIRST_ROW / (grid.speed + pull) ** 2
     rows = math.ceil(math.log(horizon / shortest) / math.log(_ROW_RATIO))
     times = np.append(0.0, np.geomspace(shortest, horizon, rows + 1))
 
@@ -59,7 +75,7 @@ def steer(target: Target, grid: Grid) -> Guide:
     solved = np.array(stages[target.payoff is None :], dtype=np.int64)
     _solve(g, up, down, solved, first, last, times, grid, rises / gaps, table)
     table[solved, 0] = table[solved, 1]
-    if np.interp(target.start, nodes, g[opening]) < 1e20 * _SMALLEST:
+    if np.interp(target.start, nodes, g[opening]) < _FLOOR_MARGIN * _SMALLEST:
         raise ValueError(
             "the event is too rare to steer to: its probability is below about 1e-540. "
             "Check the units of the levels, vol and horizon"
@@ -85,8 +101,8 @@ def _final_sizes(target: Target, nodes: np.ndarray) -> np.ndarray:
     if target.payoff is None:
         return np.ones(len(nodes))
     index = np.arange(len(nodes))
-    around = np.interp(index[:, None] + [-0.375, -0.125, 0.125, 0.375], index, nodes)
-    sizes = (target.payoff_size(around.ravel()).reshape(around.shape) / 4).sum(axis=1)
+    around = np.interp(index[:, None] + _AROUND, index, nodes)
+    sizes = (target.payoff_size(around.ravel()).reshape(around.shape) / len(_AROUND)).sum(axis=1)
     return sizes / sizes.max() if sizes.any() else np.ones(len(nodes))
 
 
@@ -131,7 +147,7 @@ def _factorise(
     for i in range(low, high + 1):
         fixed = (i == low and stage & DOWN) or (i == high and stage & UP)
         rise, fall = (0.0, 0.0) if fixed else (up[i] * dt, down[i] * dt)
-        explicit = min(0.5, 0.9 / (rise + fall))
+        explicit = min(0.5, _MOST_OUTFLOW / (rise + fall))
         inverse = 1 / (1 + (1 - explicit) * (rise + fall * (1 - before)))
         out[0, i] = explicit * fall * inverse
         out[1, i] = (1 - explicit * (rise + fall)) * inverse
@@ -177,7 +193,7 @@ def _fill_row(
     added, slopes, strides = np.empty(cells), np.zeros(cells), np.empty(cells)
     for i in range(cells):
         gap = nodes[i + 1] - nodes[i]
-        gradient = max(-30.0, min(log(values[i + 1] / values[i]), 30.0)) / gap
+        gradient = max(-_STEEPEST_RISE, min(log(values[i + 1] / values[i]), _STEEPEST_RISE)) / gap
         # The chain's speed exceeds its gradient by a term in gap^2, and it is the speed we need.
         speed = own[i] + gradient
         excess = max(-1.0, min((speed * speed - own[i] * own[i]) * gap * gap, 1.0))
@@ -186,17 +202,16 @@ def _fill_row(
         left, right = max(i - 1, 0), min(i + 1, cells - 1)
         apart = (nodes[right + 1] + nodes[right] - nodes[left + 1] - nodes[left]) / 2
         slopes[i] = (added[right] - added[left]) / apart if apart > 0 else 0.0
-    # Where two routes part, a long step would follow only one of them.
-    allowance = 0.7 if stage == UP + DOWN else 2.0
+    allowance = _PARTING_PUSH if stage == UP + DOWN else _PUSH
     for i in range(cells):
-        rate = max(added[i] * added[i] / allowance, abs(slopes[i]) / 0.3)
+        rate = max(added[i] * added[i] / allowance, abs(slopes[i]) / _MOST_BEND)
         # The added drift should change the moment a barrier is touched, not a long step later.
         if i == 0 and stage & DOWN:
-            rate = max(rate, (added[i] - rows[stage & UP, low, 0]) ** 2 / 0.3)
+            rate = max(rate, (added[i] - rows[stage & UP, low, 0]) ** 2 / _MOST_BEND)
         if i == cells - 1 and stage & UP:
-            rate = max(rate, (added[i] - rows[stage & DOWN, high - 1, 0]) ** 2 / 0.3)
+            rate = max(rate, (added[i] - rows[stage & DOWN, high - 1, 0]) ** 2 / _MOST_BEND)
         strides[i] = min(math.sqrt(max(1 / rate, shortest)), grid.strides[low + i])
-    limit_slope(strides, nodes, 1 / 6)
+    limit_slope(strides, nodes)
     row = rows[stage]
     for i in range(cells):
         row[low + i, 0], row[low + i, 1], row[low + i, 2] = added[i], slopes[i], strides[i] ** 2

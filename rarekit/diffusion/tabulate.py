@@ -15,8 +15,35 @@ import numpy as np
 from rarekit.diffusion.functions import evaluate
 from rarekit.diffusion.lamperti import Drift, Frame, within_reach
 
+# The splines' relative error, far below any error that sampling can reach.
 _TOLERANCE = 1e-6
+# Each round halves the rough cells. A function that outlasts these limits has a jump.
 _MOST_ROUNDS, _MOST_KNOTS = 40, 50_000
+# With fewer cells, a narrow feature could lie between all the points that are checked.
+_FEWEST_CELLS = 128
+# A state's error is judged against this many cells, so that it shrinks with them near an end.
+_CELLS_OF_SCALE = 30
+# An end of the state space is sought from this share of the volatility outwards, and then found
+# to the last bit by zooming in on a grid of this many points.
+_FIRST_PROBE, _ZOOMS, _ZOOM_POINTS = 2.0**-40, 10, 65
+# The first knots lie from this many standard deviations outwards, at so many doublings.
+_FIRST_SEED, _SEED_DOUBLINGS = 2.0**-10, 160
+# Knots keep this relative distance from an end, or their differences would lose too many digits.
+_END_MARGIN = 1e-6
+# The step for vol's slope is this many standard deviations. It is at least this share of the
+# state, against rounding, and at most this share of the way to an end or to zero, where vol may
+# be singular, unless the state is within this share of the volatility of zero itself.
+_SLOPE_STEP, _LEAST_STEP, _MOST_STEP, _NEAR_ZERO = 1e-4, 1e-9, 3e-3, 1e-3
+# An end is like CIR's zero if vol^2 / distance is steady to this share. That is tested at these
+# shares of the way to the start and of the end's own size, whichever is further.
+_SQUARE_ROOT_TOLERANCE, _NEAR_END, _NEAR_END_ROUNDING = 1e-3, 1e-9, 1e-7
+# The pole is measured at this share of the distance that noise covers from the end, and two
+# measurements must agree to this.
+_POLE_GAP, _POLE_TOLERANCE = 1e-7, 1e-7
+# A Bessel process needs a positive dimension, 2 pole + 1.
+_LEAST_POLE = -0.5 + 1e-6
+# An absorbing end is never quite reached, so a path this many standard deviations off has stopped.
+_TRAP_GAP = 1e-5
 _GAUSS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
 _DOUBLINGS = 2.0 ** np.arange(200)
 
@@ -60,10 +87,10 @@ class Coefficients:
             to_state = interpolate.CubicHermiteSpline(knots, states, vols)
             error = np.abs(regular(between) + (pole / between if bessel else 0.0) - wanted)
             widths = np.diff(knots)[skipped:]
-            size = np.minimum(root, 30 * widths) * self.vol(middle)
+            size = np.minimum(root, _CELLS_OF_SCALE * widths) * self.vol(middle)
             rough = error > _TOLERANCE * (np.abs(wanted) + 1 / root)
             rough |= np.abs(to_state(between) - middle) > _TOLERANCE * size + 1e-14 * abs(middle)
-            coarse = widths > (knots[-1] - knots[0]) / 128
+            coarse = widths > (knots[-1] - knots[0]) / _FEWEST_CELLS
             if not (rough | coarse).any():
                 pieces = np.ascontiguousarray(regular.antiderivative().c[::-1].T)
                 trap = self._trap(knots, root) if at_bottom and not bessel else -math.inf
@@ -94,28 +121,28 @@ class Coefficients:
 
     def _end(self, side: int) -> float:
         """The nearest point on this side of the start at which the functions stop making sense."""
-        probes = self.start + side * self._scale * 2.0**-40 * np.append(0.0, _DOUBLINGS)
+        probes = self.start + side * self._scale * _FIRST_PROBE * np.append(0.0, _DOUBLINGS)
         if side * self.start < 0:  # The volatility may only touch zero there, as s^2 does.
             probes = np.union1d(probes, [0.0])[::side]
         valid = self._valid(probes)
         if valid.all():
             return side * math.inf
-        for _ in range(10):
+        for _ in range(_ZOOMS):
             first = int(valid.argmin())
-            probes = np.linspace(probes[first - 1], probes[first], 65)
+            probes = np.linspace(probes[first - 1], probes[first], _ZOOM_POINTS)
             valid = np.append(self._valid(probes[:-1]), False)
         return float(probes[valid.argmin()]) + 0.0
 
     def _seeds(self, root: float) -> np.ndarray:
         """States at doubling distances from the start, then at halving ones from a finite end."""
-        steps = self._scale * root * 2.0**-10 * _DOUBLINGS[:160]
+        steps = self._scale * root * _FIRST_SEED * _DOUBLINGS[:_SEED_DOUBLINGS]
         seeds = [np.array([self.start])]
         for side, end in zip((-1, 1), self.ends):
             room = abs(end - self.start)
             seeds.append(self.start + side * steps[steps < room / 3])
             if math.isfinite(end):
                 gaps = room / _DOUBLINGS[1:]
-                seeds.append(end - side * gaps[gaps > 1e-6 * abs(end)])
+                seeds.append(end - side * gaps[gaps > _END_MARGIN * abs(end)])
         return np.unique(np.concatenate(seeds))
 
     def _length(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -141,8 +168,9 @@ class Coefficients:
         vol = self.vol(s)
         with np.errstate(all="ignore"):
             room = np.minimum(s - self.ends[0], self.ends[1] - s)
-            step = np.minimum(3e-3 * room, np.clip(1e-4 * vol * root, 1e-9 * abs(s), None))
-            step = np.where(abs(s) > 1e-3 * self._scale, np.minimum(step, 3e-3 * abs(s)), step)
+            room = np.where(abs(s) > _NEAR_ZERO * self._scale, np.minimum(room, abs(s)), room)
+            step = np.maximum(_SLOPE_STEP * vol * root, _LEAST_STEP * abs(s))
+            step = np.minimum(step, _MOST_STEP * room)
             near = self.vol(s[:, None] + np.outer(step, [-2, -1, 1, 2]))
             slope = (8 * (near[:, 2] - near[:, 1]) - (near[:, 3] - near[:, 0])) / (12 * step)
             return self.drift(s) / vol - slope / 2
@@ -153,16 +181,18 @@ class Coefficients:
         if not math.isfinite(end):
             return 0.0, 0.0
         with np.errstate(all="ignore"):
-            near = np.array([1.0, 4.0]) * max(1e-9 * (self.start - end), 1e-7 * abs(end))
+            nearest = max(_NEAR_END * (self.start - end), _NEAR_END_ROUNDING * abs(end))
+            near = np.array([1.0, 4.0]) * nearest
             rates = self.vol(end + near) ** 2 / near
-            if not abs(rates[1] / rates[0] - 1) < 1e-3:
+            if not abs(rates[1] / rates[0] - 1) < _SQUARE_ROOT_TOLERANCE:
                 return 0.0, 0.0
-            gaps = np.array([1.0, 4.0, 16.0]) * max(1e-7 * rates[0] * root**2, 1e-6 * abs(end))
+            nearest = max(_POLE_GAP * rates[0] * root**2, _END_MARGIN * abs(end))
+            gaps = np.array([1.0, 4.0, 16.0]) * nearest
             y = self._from_bottom(gaps)
             products = y * self._unit_drift(end + gaps, root)
             # y b(y) = pole + O(y^2), so both extrapolations to zero must agree.
             pole, again = products[:2] - y[:2] ** 2 * np.diff(products) / np.diff(y**2)
-        if abs(pole - again) < 1e-7 * (1 + abs(pole)) and pole > -0.5 + 1e-6:
+        if abs(pole - again) < _POLE_TOLERANCE * (1 + abs(pole)) and pole > _LEAST_POLE:
             return float(pole), float(gaps[0])
         return 0.0, 0.0
 
@@ -170,7 +200,7 @@ class Coefficients:
         """A level just above the lower end, if drift and volatility both vanish there."""
         end = np.array(self.ends[:1])
         if math.isfinite(end[0]) and self.drift(end)[0] == 0 and self.vol(end)[0] == 0:
-            return float(knots[0] + 1e-5 * min(root, -knots[0]))
+            return float(knots[0] + _TRAP_GAP * min(root, -knots[0]))
         return -math.inf
 
     def _to_unit(self, states: np.ndarray, knots: np.ndarray, bessel: bool, s: float) -> float:
@@ -199,7 +229,7 @@ def _window(
         points, drifts = y[outward], b[outward]
         if not (from_pole and outward.step):
             # Towards an end at a finite distance, stop while y still tells the states apart.
-            margin = 1e-6 * min(math.sqrt(horizon), abs(points[-1] - points[0]))
+            margin = _END_MARGIN * min(math.sqrt(horizon), abs(points[-1] - points[0]))
             points = points[np.abs(points[-1] - points) >= margin]
         drifts = drifts[: len(points)]
         with np.errstate(all="ignore"):

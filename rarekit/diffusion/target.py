@@ -18,6 +18,19 @@ _PAYOFF_REACH = 400.0
 # Cells of a unit exponential, for averaging over a bridge's maximum or minimum.
 _EDGES = np.array([0.0, 0.3, 1.0, 2.5, 4.5, 7.0, 10.0, 15.0, 24.0, 40.0])
 _DRAWS, _MASSES = (_EDGES[:-1] + _EDGES[1:]) / 2, -np.diff(np.exp(-_EDGES))
+# A barrier must be well clear of the number that stands in for the pole.
+_NEAREST_BARRIER = 1e3 * NEAR_POLE
+# The places between the start and the aims at which a payoff is tried.
+_INNER_PLACES = 64
+# The level at which a lookback starts to pay is found by zooming in on a grid of levels. Each is
+# tried with a few ends and other extremes, since an error here costs variance but no bias.
+_ZOOMS, _LEVELS, _ENDS, _OTHER_EXTREMES = 3, 65, 33, 5
+# Costs are rough logs of probabilities. Ends within the first of these of the best one set the
+# speed, and those within the second are kept on the grid.
+_NEARLY_BEST, _PLAUSIBLE = 1, 25
+# A path's run after its last touch is judged at this reach, which is one standard deviation, and
+# counts for at most this many, which leaves half of a grid's range for the route.
+_TYPICAL_REACH, _LONGEST_CARRY = 0.5, 50
 
 
 class Payoff:
@@ -104,7 +117,7 @@ class Target:
         if self.uses("minimum"):
             bottom = self._bridge_extreme(end, self.aim_down, -1, _DRAWS)
             masses = masses * _MASSES
-        sizes = self._size(end, top, bottom) * np.sqrt(masses)
+        sizes = self.size_at(end, top, bottom) * np.sqrt(masses)
         return np.hypot.reduce(sizes.reshape(len(end), -1), axis=1)
 
     def _bridge_extreme(self, end: np.ndarray, aim: float, side: int, draws: Any) -> np.ndarray:
@@ -112,7 +125,8 @@ class Target:
         centre = side * (self.start + end) / 2
         return side * (centre + np.sqrt((passed - centre) ** 2 + self.horizon * draws / 2))
 
-    def _size(self, *path: Any) -> np.ndarray:
+    def size_at(self, *path: Any) -> np.ndarray:
+        """The absolute payoff of paths with this end, maximum and minimum."""
         assert self.payoff is not None
         inside = (np.clip(y, self.drift.low, self.drift.high) for y in path)
         # A payoff may be undefined where no path goes. Sampling finds out if one does.
@@ -144,7 +158,7 @@ def locate(process: Any, horizon: Any, above: Any, below: Any, payoff: Any) -> T
     upper = frame.to_unit(high) if high > process.start else -math.inf
     lower = frame.to_unit(low) if low < process.start else math.inf
     upper, lower = (upper if upper > start else -math.inf), (lower if lower < start else math.inf)
-    if frame.drift.bessel and lower < 1e3 * NEAR_POLE:
+    if frame.drift.bessel and lower < _NEAREST_BARRIER:
         raise ValueError(f"below={below} is too near the end of the state space to resolve")
     target = Target(frame, horizon, start, upper, lower, payoff, upper, lower, start)
     return _with_finish(_with_aims(target))
@@ -155,8 +169,8 @@ def _surroundings(target: Target) -> tuple[np.ndarray, np.ndarray]:
     hull, drift = [target.start, *target.aims], target.drift
     down = drift.outward(min(hull), -1, target.horizon, _PAYOFF_REACH)
     up = drift.outward(max(hull), 1, target.horizon, _PAYOFF_REACH)
-    inside = np.linspace(min(hull), max(hull), 64)
-    climbs = climb(drift.potential(down))[::-1], np.zeros(64), climb(drift.potential(up))
+    inside = np.linspace(min(hull), max(hull), _INNER_PLACES)
+    climbs = climb(drift.potential(down))[::-1], np.zeros_like(inside), climb(drift.potential(up))
     return np.concatenate([down[::-1], inside, up]), np.concatenate(climbs)
 
 
@@ -165,18 +179,18 @@ def _with_aims(target: Target) -> Target:
     if not (target.uses("maximum") or target.uses("minimum")):
         return target
     places = _surroundings(target)[0]
-    ends = np.linspace(places[0], places[-1], 33)[:, None, None]
+    ends = np.linspace(places[0], places[-1], _ENDS)[:, None, None]
     near = max(target.start, target.upper), min(target.start, target.lower)
     far = places[-1], places[0]
     for k, (name, aim) in enumerate((("maximum", "aim_up"), ("minimum", "aim_down"))):
         if not target.uses(name):
             continue
         inner, outer = near[k], far[k]
-        for _ in range(3):
-            levels = np.linspace(inner, outer, 65)[:, None]
-            others = np.linspace(near[1 - k], far[1 - k], 5)
+        for _ in range(_ZOOMS):
+            levels = np.linspace(inner, outer, _LEVELS)[:, None]
+            others = np.linspace(near[1 - k], far[1 - k], _OTHER_EXTREMES)
             top, bottom = (levels, others) if k == 0 else (others, levels)
-            pays = target._size(np.clip(ends, bottom, top), top, bottom).any(axis=(0, 2))
+            pays = target.size_at(np.clip(ends, bottom, top), top, bottom).any(axis=(0, 2))
             first = int(pays.argmax())
             if first == 0:
                 break
@@ -200,14 +214,15 @@ def _with_finish(target: Target) -> Target:
             scores = np.log(target.payoff_size(places)) - costs
         if np.isfinite(scores.max()):
             route, place = np.unravel_index(scores.argmax(), scores.shape)
-            # The costs are rough, so places that seem a good deal worse are kept as well.
-            finish, length = places[place], totals[route, scores[route] >= scores.max() - 1].max()
-            plausible = places[scores.max(axis=0) >= scores.max() - 25]
+            finish = places[place]
+            length = totals[route, scores[route] >= scores.max() - _NEARLY_BEST].max()
+            plausible = places[scores.max(axis=0) >= scores.max() - _PLAUSIBLE]
             target = replace(target, span=(plausible[0], plausible[-1]))
         # Paths run on after the last touch, and the drift alone may carry them a long way.
         ends = [
-            target.drift.outward(lasts[best], side, target.horizon, 0.5)[-1] for side in (-1, 1)
+            target.drift.outward(lasts[best], side, target.horizon, _TYPICAL_REACH)[-1]
+            for side in (-1, 1)
         ]
-        carried = min(np.abs(ends - lasts[best]).max(), 50 * math.sqrt(target.horizon))
+        carried = min(np.abs(ends - lasts[best]).max(), _LONGEST_CARRY * math.sqrt(target.horizon))
         length = max(length, lengths[best] + carried)
     return replace(target, finish=float(finish), length=float(length))

@@ -19,6 +19,7 @@ _CHANGE = 0.05
 _STEP = 0.3
 # Past a move of this many standard deviations, rounding would show in the weights.
 _LONGEST_MOVE = 3e5
+# The range of log(discount x horizon): from next to no discount to more than that move needs.
 _LOG_DISCOUNTS = (-5.0, 30.0)
 
 
@@ -30,7 +31,7 @@ def tilt(target: Target, fewest_steps: int) -> Guide:
     slopes = np.gradient(added, middles)
     own = longest_strides(target, middles, fewest_steps)
     steered = np.maximum(np.maximum(added**2, np.abs(slopes)) / _STEP, own**-2) ** -0.5
-    limit_slope(steered, middles, 1 / 6)
+    limit_slope(steered, middles)
     table = np.zeros((4, 2, len(middles), 3), np.float32)
     table[0, ..., 2], table[[UP, DOWN]] = own**2, np.column_stack([added, slopes, steered**2])
     return Guide(nodes, np.array([0.0, target.horizon]), table, True)

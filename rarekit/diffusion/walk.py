@@ -14,6 +14,7 @@ import numpy as np
 
 from rarekit.core.lookup import index_of, search
 from rarekit.diffusion.bridge import minimum_given_maximum
+from rarekit.diffusion.grid import MOST_PHI_CHANGE
 from rarekit.diffusion.lamperti import NEAR_POLE, Drift
 from rarekit.diffusion.steering import DOWN, UP, Guide
 from rarekit.fast import fill_exponential, fill_normal, inline, kernel, log
@@ -33,10 +34,19 @@ _CARRIED = 10 * _WIDTH
     _STEP_TOP, _STEP_BOTTOM, _SIZE,
 ) = range(_CARRIED, _CARRIED + 21 * _WIDTH, _WIDTH)  # fmt: skip
 
-# Poisson points per longest step.
+# Poisson points per longest step. More would even out the weights, but each one ends a step.
 _POINTS = 0.5
 # An event that a step has under exp(-_NEVER / 2) chance of is taken not to happen in it.
 _NEVER = 50.0
+# An extreme within this many standard deviations of a pole counts as the pole, or steps would
+# shrink without end to follow it.
+_AT_POLE = 1e-5
+# The added drift may move a Bessel step by this share of its distance from the pole.
+_BESSEL_PUSH = 0.15
+# A Bessel step costs more to draw, so it must be this many times as long as a Brownian one.
+_BESSEL_GAIN = 2
+# A step's precision is changed by at most this share. At one, a wider step would have no law.
+_MOST_SQUEEZE = 0.4
 # Rows of the result. The sign is 0 for a path that left the range of the drift's table.
 END, MAXIMUM, MINIMUM, LOG_WEIGHT, SIGN = range(5)
 
@@ -146,8 +156,10 @@ def _choose_reference(
     A Brownian step must be too short to reach the pole. A Bessel step, whose extremes cannot be
     drawn, must be too short to reach a level that matters, and for its tilt to be mild.
     """
-    tiny = 1e-5 * math.sqrt(course.horizon) if drift.bessel else -math.inf
-    brownian_share = min(1 / _NEVER, (0.08 / abs(drift.pole * (drift.pole - 1))) ** (2 / 3))
+    tiny = _AT_POLE * math.sqrt(course.horizon) if drift.bessel else -math.inf
+    brownian_share = min(
+        1 / _NEVER, (MOST_PHI_CHANGE / abs(drift.pole * (drift.pole - 1))) ** (2 / 3)
+    )
     bessel_share = 1 / (math.sqrt(2 * abs(drift.pole) + 1) + math.sqrt(_NEVER)) ** 2
     for i in range(live):
         x, top, bottom, longest = w[_X + i], w[_TOP + i], w[_BOTTOM + i], w[_LONGEST + i]
@@ -157,8 +169,8 @@ def _choose_reference(
         floor = course.lower if bottom > course.lower else floor
         brownian = min(longest, brownian_share * x * x) if drift.bessel else longest
         bessel = min(longest, bessel_share * (ceiling - x) * (ceiling - x))
-        bessel = min(bessel, 0.15 * max(x, inmost) / abs(w[_ADDED + i]))
-        is_bessel = (floor == -math.inf) & (bessel > 2 * brownian)
+        bessel = min(bessel, _BESSEL_PUSH * max(x, inmost) / abs(w[_ADDED + i]))
+        is_bessel = (floor == -math.inf) & (bessel > _BESSEL_GAIN * brownian)
         w[_CEILING + i], w[_FLOOR + i], w[_IS_BESSEL + i] = ceiling, floor, is_bessel
         w[_LONGEST + i] = bessel if is_bessel else brownian
 
@@ -186,7 +198,7 @@ def _propose(w: np.ndarray, live: int, drift: Drift, steered: bool) -> None:
 
         pull = b + added + w[_ADDED_TREND + i] * step - over_rate * phi_slope
         bend = b_slope + w[_ADDED_SLOPE + i] - over_rate * phi_bend
-        squeeze = 1 / (1 - max(-0.4, min(step * bend, 0.4))) if steered else 1.0
+        squeeze = 1 / (1 - _mild(step * bend)) if steered else 1.0
         pull = pull if steered else added
         normal = w[_NORMAL + i]
         move = step * squeeze * pull + math.sqrt(step * squeeze) * normal
@@ -209,11 +221,16 @@ def _propose_bessel(
             x, step = w[_X + i], w[_STEP + i]
             added = w[_ADDED + i] + w[_ADDED_TREND + i] * step
             tilt = (w[_PULL + i] - added) / x + added / max(x, inmost)
-            tilt = max(-0.4, min(tilt * step, 0.4)) / step
+            tilt = _mild(tilt * step) / step
             widen = 1 / (1 - tilt * step)
             square = step * widen * generator.noncentral_chisquare(dimension, x * x * widen / step)
             w[_Y + i], w[_FACTOR + i] = max(math.sqrt(square), NEAR_POLE), 1.0
             w[_GAIN + i] = (dimension * log(widen) + tilt * (x * x * widen - square)) / 2
+
+
+@inline
+def _mild(squeeze: float) -> float:
+    return max(-_MOST_SQUEEZE, min(squeeze, _MOST_SQUEEZE))
 
 
 @inline

@@ -21,6 +21,7 @@ from rarekit.general.sample import Question
 from rarekit.general.schedule import Schedule
 from rarekit.general.task import Task
 
+# Each level tried costs a search, so the last of this many is taken as it is.
 _ATTEMPTS = 6
 # The sampled event should be a few times likelier than the quantile's own: logs of that factor.
 _AIM, _NEAREST, _FURTHEST = 1.0, 0.5, 2.5
@@ -28,6 +29,22 @@ _AIM, _NEAREST, _FURTHEST = 1.0, 0.5, 2.5
 _LONGEST_STEP = 6.0
 # Where the tail is measured, in log probability around the level asked for.
 _OFFSETS = np.array([1, 0.6, 0.4, 0.27, 0.16, 0.08, 0, -0.08, -0.16, -0.27, -0.4, -0.6, -1, -2])
+# A level is judged from a trial worth this share of the final sample, and at most this many
+# effective points, since it need only be right to a few percent. It gets this many evaluations
+# besides, and at most this share of the budget.
+_TRIAL_SHARE, _TRIAL_POINTS, _TRIAL_EXTRA, _TRIAL_BUDGET = 0.5, 500, 500, 0.2
+# A trial keeps enough points to place the grid, in at most 32 MB.
+_KEPT_POINTS, _KEPT_NUMBERS = 4000, 2**22
+# A tally keeps a number for each pair of heights, so beyond this only the grid's own atoms count.
+_MOST_ATOMS = 40
+# The quantile's slope is a difference over this step in log probability. It means nothing until
+# the tail's relative error is smaller.
+_SLOPE_STEP = 0.1
+# An end of the tail's interval stays within this factor of its estimate, so that it has a log.
+_WIDEST_FACTOR = 1e3
+# Near a jump of the quantile the error is the whole jump, however unlikely: the interval at this
+# level must lie within this many standard errors.
+_FAR_LEVEL, _FAR_ERRORS = 1 - 1e-5, 6
 
 
 @estimator
@@ -116,11 +133,11 @@ class _Attempt:
         """The tail probabilities on a grid, or None if another level would do better."""
         run, level, sampler = self.task.run, self.task.event.level, choice.sampler
         assert sampler is not None
-        effort = min(choice.cost * min(500, 0.5 / run.rtol**2) + 500, run.remaining / 5)
+        wanted = min(_TRIAL_POINTS, _TRIAL_SHARE / run.rtol**2)
+        effort = min(choice.cost * wanted + _TRIAL_EXTRA, _TRIAL_BUDGET * run.remaining)
+        kept = min(_KEPT_POINTS, _KEPT_NUMBERS // self.task.dim)
         try:
-            tally, points = gather(
-                run, sampler, effort / sampler.cost, min(4000, 2**22 // self.task.dim)
-            )
+            tally, points = gather(run, sampler, effort / sampler.cost, kept)
         except Stopped:
             return None
         if not len(points):
@@ -155,7 +172,7 @@ def _grid(level: float, points: Points, log_shares: np.ndarray) -> np.ndarray:
     distinct = np.unique(np.c_[points.heights, points.z[0]], axis=0)[:, 0]
     values, counts = np.unique(distinct, return_counts=True)
     atoms = values[(counts > 1) & (values >= grid[0]) & (values <= grid[-1])]
-    if len(atoms) > 40:
+    if len(atoms) > _MOST_ATOMS:
         atoms = np.intersect1d(atoms, grid)
     start = [level] if level > -math.inf else []
     return np.unique(np.r_[start, grid, atoms, np.nextafter(atoms, math.inf)])
@@ -177,10 +194,10 @@ class _Inversion:
 
     def watched(self) -> list[Statistic]:
         """The tail probability, and the quantile itself unless it is within noise of zero."""
-        if not (self.inside and 0 < self.nearest.rel_error < 0.1):
+        if not (self.inside and 0 < self.nearest.rel_error < _SLOPE_STEP):
             return [self.nearest]
-        shifted = [self.height(self.target + step * 0.1) for step in (-1, 0, 1)]
-        scale = min(shifted[0] - shifted[1], shifted[1] - shifted[2]) / 0.1
+        shifted = [self.height(self.target + step * _SLOPE_STEP) for step in (-1, 0, 1)]
+        scale = min(shifted[0] - shifted[1], shifted[1] - shifted[2]) / _SLOPE_STEP
         return [
             self.nearest,
             Statistic(shifted[1], scale * self.nearest.rel_error, magnitude=scale),
@@ -202,7 +219,9 @@ class _Inversion:
         """The heights at which the tail probability's interval just contains the target."""
         relative = replace(self.nearest, centre=1.0, spread=self.nearest.rel_error, log_scale=0.0)
         low, high = relative.ci(level)
-        low, high = (min(max(end, 1e-3), 1e3) for end in (low, high * shortfall))
+        low, high = (
+            min(max(end, 1 / _WIDEST_FACTOR), _WIDEST_FACTOR) for end in (low, high * shortfall)
+        )
         upper = self.height(self.target - math.log(high)) if shortfall < math.inf else math.inf
         return self.height(self.target - math.log(low)), upper
 
@@ -214,8 +233,7 @@ class _Inversion:
         if not self.inside:
             doubt = "The quantile lies outside the range sampled, and is extrapolated."
         stderr = (high - low) / (2 * special.ndtri(0.975))
-        # Near a jump of the quantile the error is the whole jump, however unlikely.
-        far = self.interval(1 - 1e-5)
-        stderr = max(stderr, max(value - far[0], far[1] - value) / 6)
+        far = self.interval(_FAR_LEVEL)
+        stderr = max(stderr, max(value - far[0], far[1] - value) / _FAR_ERRORS)
         interval = partial(self.interval, shortfall=self.shortfall)
         return Statistic.of(value, stderr, interval=interval, doubt=doubt)
