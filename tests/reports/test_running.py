@@ -26,7 +26,7 @@ from rarekit.reports.execute import cluster
 from rarekit.reports.plan import make_plan
 from tests.reports.conftest import snapshot
 
-MANUAL = Path(__file__).parents[2] / "docs" / "reports.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "templates.md"
 
 
 def wait_until(condition):
