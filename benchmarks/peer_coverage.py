@@ -32,18 +32,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
     seeds = parser.parse_args().seeds
-    print("| problem | runs answered | covered | bias | claimed / true error | worst miss |")
-    print("|---|---:|---:|---:|---:|---:|")
+    print("| problem | runs answered | covered | claimed / true error | worst miss |")
+    print("|---|---:|---:|---:|---:|")
     for case in CASES:
         if case.run.func is rk.probability and "method" not in case.run.keywords:
             records = list(filter(None, (observe(case, seed) for seed in range(seeds))))
             if not records:
-                print(f"| {case.name} | 0 of {seeds} | | | | |", flush=True)
+                print(f"| {case.name} | 0 of {seeds} | | | |", flush=True)
                 continue
             s = summarise(case, records)
             print(
                 f"| {case.name} | {len(records)} of {seeds} | {s['coverage']:.1%} "
-                f"| {s['bias']:+.0%} ± {s['bias_stderr']:.0%} "
                 f"| {s['ratio']:.2f} | {s['worst']:,.1f} |",
                 flush=True,
             )

@@ -1,4 +1,4 @@
-"""Do the 95% intervals cover? Run every case over many seeds, and print a Markdown table.
+"""Do the 95% intervals cover? Run every case over many seeds, and print docs/coverage.md's tables.
 
 Finished runs are kept in --out, so a stopped study resumes. Delete that folder, or pass --fresh,
 after changing an estimator.
@@ -16,6 +16,7 @@ import warnings
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +28,7 @@ from studies import cases
 
 LOWEST, HIGHEST = 0.92, 0.985
 HEADER = (
-    "| problem | rtol | runs | covered | bias | claimed / true error | misses warned of "
-    "| worst silent miss | |\n|---|---:|---:|---:|---:|---:|---:|---:|---|"
+    "| problem | covered, % | bias, % | claimed / true | worst miss |\n|---|---:|---:|---:|---:|"
 )
 
 
@@ -87,14 +87,38 @@ def summarise(case, records):
     }
 
 
-def table_row(name, rtol, summary):
-    s = summary
-    return (
-        f"| {name} | {rtol:g} | {s['runs']} | {s['coverage']:.1%} "
-        f"| {s['bias']:+.2%} ± {s['bias_stderr']:.2%} | {s['ratio']:.2f} "
-        f"| {s['warned_misses']} of {s['misses']} | {s['worst']:.1f} "
-        f"| {'' if s['passed'] else '**off target**'} |"
+def table_row(name, summaries):
+    """One problem, with a figure for each precision in each cell."""
+    cells = [
+        " / ".join(f"{100 * s['coverage']:.1f}" for s in summaries),
+        " / ".join(f"{100 * s['bias']:+.2f} ± {100 * s['bias_stderr']:.2f}" for s in summaries),
+        " / ".join("exact" if math.isnan(s["ratio"]) else f"{s['ratio']:.2f}" for s in summaries),
+        f"{max(s['worst'] for s in summaries):.1f}",
+    ]
+    mark = "" if all(s["passed"] for s in summaries) else " **(fails)**"
+    return f"| {name}{mark} | {' | '.join(cells)} |"
+
+
+def totals(summaries):
+    """The figures for all problems together, at one precision."""
+    runs, misses, warned, passed = (
+        sum(s[key] for s in summaries) for key in ("runs", "misses", "warned_misses", "passed")
     )
+    return {
+        "problems that pass": f"{passed} of {len(summaries)}",
+        "runs": f"{runs:,}",
+        "covered": f"{1 - misses / runs:.1%}",
+        "lowest problem": f"{min(s['coverage'] for s in summaries):.1%}",
+        "worst silent miss, in standard errors": f"{max(s['worst'] for s in summaries):.1f}",
+        "misses that came with a warning": f"{warned:,} of {misses:,}",
+    }
+
+
+def print_totals(by_precision):
+    columns = {"loose" if loose else "default": totals(s) for loose, s in by_precision.items()}
+    print(f"\n| | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
+    for what in next(iter(columns.values()), ()):
+        print(f"| {what} | {' | '.join(column[what] for column in columns.values())} |")
 
 
 def _study(job):
@@ -112,8 +136,9 @@ def _study(job):
             records.append(observe(case, seed, loose))
             file.write(json.dumps(records[-1]) + "\n")
     seconds = sum(record["seconds"] for record in records[:seeds])
-    name = f"{subject}: {case.name}"
-    return name, case.loose if loose else 0.02, summarise(case, records[:seeds]), seconds
+    summary = summarise(case, records[:seeds])
+    print(f"  {path.stem}: {seconds:.0f} CPU seconds; {summary['warned']} warned", file=sys.stderr)
+    return f"{subject}: {case.name}", loose, summary
 
 
 def main():
@@ -135,13 +160,15 @@ def main():
         if seeds and re.search(args.match, case.name)
     ]
     print(HEADER)
-    passed = True
+    by_precision = {}
     with ProcessPoolExecutor(args.processes) as pool:
-        for name, rtol, summary, seconds in pool.map(_study, jobs):
-            print(table_row(name, rtol, summary), flush=True)
-            print(f"  {seconds:.0f} CPU seconds; {summary['warned']} warned", file=sys.stderr)
-            passed &= summary["passed"]
-    sys.exit(0 if passed else 1)
+        for name, results in groupby(pool.map(_study, jobs), lambda result: result[0]):
+            summaries = {loose: summary for _, loose, summary in results}
+            print(table_row(name, summaries.values()), flush=True)
+            for loose, summary in summaries.items():
+                by_precision.setdefault(loose, []).append(summary)
+    print_totals(by_precision)
+    sys.exit(0 if all(s["passed"] for found in by_precision.values() for s in found) else 1)
 
 
 if __name__ == "__main__":
