@@ -7,7 +7,8 @@ import numpy as np
 from rarekit.general.curve import Curve, climbed_curve
 from rarekit.general.pipeline import Solution
 from rarekit.general.samplers import MOVED, PASSED, PROPOSED, SEEN, Crude
-from rarekit.proposal.normals import Subspace
+from rarekit.proposal.frames import TurnedLaw
+from rarekit.proposal.mixture import Mixture
 
 
 def diagnostics(solution: Solution) -> dict[str, Any]:
@@ -54,14 +55,10 @@ def _of_proposal(solution: Solution) -> dict[str, Any]:
     fit, ladder, check = solution.choice.fit, solution.found.ladder, solution.choice.audit.splitting
     if fit is None:
         return {}
-    laws: tuple[Any, ...] = fit.proposal.laws
-    sizes = [len(law.normals.shares if isinstance(law, Subspace) else law.shares) for law in laws]
-    spans = [
-        law.directions.shape[1] if isinstance(law, Subspace) else n for law, n in zip(laws, sizes)
-    ]
+    directions, components = _size(fit.proposal)
     found: dict[str, Any] = {
-        "directions": min(sum(spans), solution.task.dim),
-        "components": sum(sizes),
+        "directions": min(directions, solution.task.dim),
+        "components": components,
         "learning_evaluations": fit.evaluations,
         "audits": solution.rounds,
     }
@@ -73,3 +70,13 @@ def _of_proposal(solution: Solution) -> dict[str, Any]:
             "rel_error": ladder.log_error,
         }
     return found
+
+
+def _size(law: Any) -> tuple[int, int]:
+    """The directions in which a law differs from standard normals, and its components."""
+    if isinstance(law, Mixture):
+        directions, components = map(sum, zip(*map(_size, law.laws)))
+        return directions, components
+    if isinstance(law, TurnedLaw):
+        return law.directions.shape[1], _size(law.law)[1]
+    return len(law.shares), len(law.shares)

@@ -1,8 +1,9 @@
 """Look directly for the ways to lose: one input at a time, wide normals, and descents."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -12,8 +13,9 @@ from rarekit.general import tuning
 from rarekit.general.collecting import Points
 from rarekit.general.task import Probe, Task
 from rarekit.proposal import modes
+from rarekit.proposal.frames import TurnedLaw, TurnedSurface, principal_frame, span
 from rarekit.proposal.mixture import Law, Mixture
-from rarekit.proposal.modes import Tilt
+from rarekit.proposal.modes import Surface, Tilt
 from rarekit.proposal.shifts import Jumps, Shifts
 from rarekit.proposal.subspace import FEW_DIMENSIONS
 from rarekit.proposal.weights import hedged
@@ -51,7 +53,8 @@ class Ways:
     """What the search found.
 
     `gradients` are the unit gradients that it met, and `stalled` the hits from which a descent
-    failed. `unsearched` is the odds that a small budget hid part of the event from it.
+    failed. `unsearched` is the odds that a small budget hid part of the event from it. `turned`
+    holds more ways, in the coordinates of the columns of `frame`.
     """
 
     regions: tuple[Region, ...] = ()
@@ -59,12 +62,15 @@ class Ways:
     gradients: tuple[np.ndarray, ...] = ()
     stalled: tuple[np.ndarray, ...] = ()
     unsearched: float = 0.0
+    frame: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    turned: "Ways | None" = None
 
     @property
     def log_masses(self) -> np.ndarray:
-        """A rough log probability of each region, and then of each jump."""
+        """A rough log probability of each region, each jump and each turned way."""
         regions = [region.law.log_mass for region in self.regions]
-        return np.concatenate([regions, *(pushes.log_masses for pushes in self.pushes)])
+        turned = self.turned.log_masses if self.turned else []
+        return np.concatenate([regions, *(pushes.log_masses for pushes in self.pushes), turned])
 
     @property
     def depth(self) -> float | None:
@@ -76,7 +82,7 @@ class Ways:
     def rough(self) -> bool:
         """Whether the score defeated the descents, so that points must show the event's shape."""
         if not any(region.converged for region in self.regions):
-            return True
+            return self.turned is None or self.turned.rough
         return bool(self.stalled) and len(self.stalled[0]) > FEW_DIMENSIONS
 
     def centre(self, way: int) -> np.ndarray:
@@ -87,11 +93,12 @@ class Ways:
         way -= len(self.regions)
         for pushes in self.pushes:
             if way < len(pushes.axes):
-                break
+                point = pushes.rest.mean.copy()
+                point[pushes.axes[way]] = pushes.values[way]
+                return point
             way -= len(pushes.axes)
-        point = pushes.rest.mean.copy()
-        point[pushes.axes[way]] = pushes.values[way]
-        return point
+        assert self.turned is not None
+        return self.frame @ self.turned.centre(way)
 
     def members(self, z: np.ndarray) -> np.ndarray:
         """(ways, n): whether each point lies beyond each region's tangent plane, or each jump."""
@@ -102,13 +109,16 @@ class Ways:
         for pushes in self.pushes:
             values = pushes.values[:, None]
             rows.append(z[pushes.axes] * np.sign(values) >= np.abs(values) - tuning.SLACK)
+        if self.turned:
+            rows.append(self.turned.members(self.frame.T @ z))
         return np.vstack(rows)
 
     def explains(self, z: np.ndarray) -> np.ndarray:
         """Whether each point belongs to a design point, or to a jump that needs no help."""
         located = tuple(region for region in self.regions if region.point is not None)
         alone = tuple(pushes for pushes in self.pushes if pushes.rest.depth < 1)
-        return Ways(located, alone).members(z).sum(axis=0) > 0
+        known = Ways(located, alone).members(z).sum(axis=0) > 0
+        return known | self.turned.explains(self.frame.T @ z) if self.turned else known
 
     def directions(self) -> np.ndarray | None:
         """Orthonormal columns that the score is known to depend on.
@@ -116,6 +126,8 @@ class Ways:
         A score of a few linear forms has all its gradients in their span. If the gradients keep
         adding directions, only the regions' own are kept.
         """
+        if self.turned and self.frame.shape[1] <= _MOST_DIRECTIONS:
+            return self.frame
         basis = _span(self.gradients)
         if basis is None or basis.shape[1] >= min(len(self.gradients), _MOST_DIRECTIONS):
             best = sorted(self.regions, key=lambda region: region.law.depth)
@@ -129,7 +141,7 @@ class Ways:
             return None
         masses = np.exp(logs - logs.max()) * (logs > logs.max() - tuning.NEGLIGIBLE)
         sizes = np.cumsum([len(self.regions), *(len(pushes.axes) for pushes in self.pushes)])
-        of_regions, *of_pushes = np.split(masses, sizes[:-1])
+        of_regions, *of_pushes, of_turned = np.split(masses, sizes)
         laws: list[tuple[Law, float]] = []
         if len(kept := np.flatnonzero(of_regions)):
             laws.append((_shifts([self.regions[k] for k in kept], part), of_regions.sum()))
@@ -137,39 +149,44 @@ class Ways:
             if len(kept := np.flatnonzero(mine)):
                 jumps = Pushes(pushes.axes[kept], pushes.values[kept], pushes.rest)
                 laws.append((_jumps(jumps, part), mine.sum()))
+        if self.turned and of_turned.any() and (law := self.turned.proposal(part)):
+            laws.append((TurnedLaw(self.frame, law), of_turned.sum()))
         parts, totals = zip(*laws)
         return Mixture(parts, hedged(np.array(totals)))
 
 
 def search(task: Task, allowance: float) -> Ways:
     """Search from cheap to costly. A step that the allowance cannot pay for is left out."""
-    searcher = _Searcher(task, allowance, Ways())
-    for step in (searcher.from_origin, searcher.one_at_a_time, searcher.wide_normals):
-        try:
-            step()
-        except Stopped:
-            searcher.ways = replace(searcher.ways, unsearched=math.inf)
-    return searcher.ways
+    return _Searcher(task, Probe(task, allowance), Ways()).search()
 
 
 def follow(task: Task, ways: Ways, hits: Points) -> Ways:
     """The ways, with any new ones that descents from these hits lead to."""
-    searcher = _Searcher(task, tuning.SIDE_SHARE * task.run.remaining, ways)
+    searcher = _Searcher(task, Probe(task, tuning.SIDE_SHARE * task.run.remaining), ways)
     searcher.from_hits(hits.z)
     return searcher.ways
 
 
 class _Searcher:
-    """The steps of a search, each adding to `ways`."""
+    """The steps of a search, each adding to `ways`. Given a `frame`, it works in that."""
 
-    def __init__(self, task: Task, allowance: float, ways: Ways) -> None:
-        self.ways, self._task, self._effort = ways, task, task.effort
-        self._probe, self._generator = Probe(task, allowance), task.run.stream().generator
+    def __init__(self, task: Task, meter: Probe, ways: Ways, frame: np.ndarray | None = None):
+        self.ways, self._task, self._effort, self._meter = ways, task, task.effort, meter
+        self._probe: Surface = meter if frame is None else TurnedSurface(meter, frame)
+        self._generator = task.run.stream().generator
+
+    def search(self) -> Ways:
+        for step in (self.from_origin, self.in_frame, self.one_at_a_time, self.wide_normals):
+            try:
+                step()
+            except Stopped:
+                self.ways = replace(self.ways, unsearched=math.inf)
+        return self.ways
 
     def from_origin(self) -> None:
         """Move each input a little both ways, and follow the slope to the event."""
-        value, slopes, bends = modes.differences(self._probe, np.zeros(self._task.dim))
-        if self._task.dim > FEW_DIMENSIONS or value >= 0:
+        value, slopes, bends = modes.differences(self._probe, np.zeros(self._probe.dim))
+        if self._probe.dim > FEW_DIMENSIONS or value >= 0:
             law = modes.tilt(self._probe, value, slopes, bends, self._generator)
             if law is not None and (law.curvature > modes.CURVED or value >= 0):
                 self._add(Region(law))
@@ -178,9 +195,21 @@ class _Searcher:
             length = float(np.linalg.norm(slopes))
             self._descend(slopes / length * min(-value / size / length, tuning.REACH))
 
+    def in_frame(self) -> None:
+        """If many inputs interact and bend the boundary, search along the axes of that bend."""
+        flat = any(region.flat for region in self.ways.regions)
+        if flat or self._probe is not self._meter or self._probe.dim <= FEW_DIMENSIONS:
+            return
+        allowance = min(self._meter.left / 2, tuning.FRAME_EVALUATIONS)
+        if (frame := principal_frame(self._probe, self._generator, allowance)) is None:
+            return
+        turned = _Searcher(self._task, self._meter, Ways(), frame).search()
+        if not turned.rough:
+            self.ways = Ways(unsearched=turned.unsearched, frame=frame, turned=turned)
+
     def one_at_a_time(self) -> None:
         """Set each input in turn far out, and bisect those that reach the event."""
-        dim, depth = self._task.dim, self.ways.depth
+        dim, depth = self._probe.dim, self.ways.depth
         reach = tuning.FURTHEST_REACH
         if depth is not None:
             reach = min(max(tuning.REACH, depth + tuning.REACH_BEYOND), reach)
@@ -204,15 +233,15 @@ class _Searcher:
             self._bisect(
                 base, axes[tried[inside]], values[tried[inside]], reached[inside] >= 0, rest
             )
-        if self.ways.pushes and not self.ways.regions:
+        if self.ways.pushes and not (self.ways.regions or self.ways.turned):
             pushes = self.ways.pushes[0]
             best = pushes.log_masses.argmax()
             self._descend(pushes.values[best] * (np.arange(dim) == pushes.axes[best]), anew=True)
 
     def wide_normals(self) -> None:
         """Draw normals so wide that the event is common, and descend from unexplained hits."""
-        dim, depth = self._task.dim, self.ways.depth or tuning.USUAL_DEPTH
-        size = np.clip(tuning.WIDE_PER_EFFORT * self._effort, tuning.FEWEST_WIDE, tuning.MOST_WIDE)
+        dim, depth = self._probe.dim, self.ways.depth or tuning.USUAL_DEPTH
+        size = np.clip(tuning.WIDE_SHARE * self._meter.left, tuning.FEWEST_WIDE, tuning.MOST_WIDE)
         size = int(min(size, 2**23 / dim) // len(tuning.WIDE_SCALES))
         # A symmetric score hides a second region exactly opposite the first.
         batches = [-r.point[:, None] * 1.1 for r in self.ways.regions if r.point is not None]
@@ -222,17 +251,16 @@ class _Searcher:
             )
         hits = np.hstack([z[:, self._probe.at(z) >= 0] for z in batches])
         untried = self.from_hits(hits)
-        if untried or (
-            hits.shape[1] < tuning.ENOUGH_WIDE_HITS and self._effort < self._task.care**-2 / 2
-        ):
+        scarce = hits.shape[1] < tuning.ENOUGH_WIDE_HITS and self._effort < self._task.care**-2 / 2
+        if untried or scarce:
             # Good and Turing's count of what has not been seen, with a margin.
             odds = (untried + 2) / (hits.shape[1] - untried + 1)
             self.ways = replace(self.ways, unsearched=self.ways.unsearched + odds)
 
     def from_hits(self, hits: np.ndarray) -> int:
         """Descend from hits that no known way explains. Returns how many the allowance left."""
-        probe, fruitless = self._probe, 0
-        spare = tuning.FRUITLESS_EFFORTS * self._effort + tuning.FRUITLESS_GRADIENTS * probe.dim
+        probe, fruitless = self._meter, 0
+        spare = tuning.FRUITLESS_EFFORTS * self._effort + tuning.FRUITLESS_GRADIENTS * len(hits)
         hits = hits[:, ~self.ways.explains(hits)]
         while hits.size and fruitless < tuning.FRUITLESS_DESCENTS and spare > 0:
             # A hit that is ordinary in every direction known to matter must have another cause.
@@ -301,17 +329,8 @@ class _Searcher:
         self.ways = replace(self.ways, regions=(*self.ways.regions, region))
 
 
-def _span(vectors: "tuple[np.ndarray, ...] | list[np.ndarray]") -> np.ndarray | None:
-    """An orthonormal basis for the directions of these vectors, in their order."""
-    basis: list[np.ndarray] = []
-    for vector in vectors[: 8 * _MOST_DIRECTIONS]:
-        rest = vector / max(float(np.linalg.norm(vector)), 1e-100)
-        if basis:
-            known = np.array(basis)
-            rest = rest - (known @ rest) @ known
-        if (length := np.linalg.norm(rest)) > _NEW_DIRECTION:
-            basis.append(rest / length)
-    return np.array(basis).T if basis else None
+def _span(vectors: Sequence[np.ndarray]) -> np.ndarray | None:
+    return span(list(vectors[: 8 * _MOST_DIRECTIONS]), _NEW_DIRECTION)
 
 
 def _layer(depths: np.ndarray, thin: np.ndarray | bool) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from rarekit.general.event import Event
 from rarekit.general.problem import Problem
 from rarekit.general.schedule import Schedule
 from rarekit.general.shaker import lanes_for
+from rarekit.proposal.modes import pushed_points
 
 
 @dataclass(frozen=True)
@@ -106,9 +107,4 @@ def _columns(z: np.ndarray, part: slice) -> np.ndarray:
 def _pushed(
     point: np.ndarray, axes: np.ndarray, steps: np.ndarray, normal: np.ndarray | None, part: slice
 ) -> np.ndarray:
-    axes, steps = axes[part], steps[part]
-    z = np.repeat(point[:, None], len(axes), axis=1)
-    if normal is not None:
-        z -= np.outer(normal, steps * normal[axes])
-    z[axes, np.arange(len(axes))] += steps
-    return z
+    return pushed_points(point, axes[part], steps[part], normal)

@@ -34,7 +34,10 @@ FURTHEST_REACH = 37.0
 JUMP_PRECISION = 0.08
 # Inputs are pushed from points this far along the way to the event, since a jump may need help.
 HELP = (0.1, 0.4, 0.7)
-WIDE_PER_EFFORT, FEWEST_WIDE, MOST_WIDE = 0.4, 24, 2048
+# A search for turned axes may cost about what a long climb does.
+FRAME_EVALUATIONS = 100_000
+# Wide normals get this share of the search's allowance. At most, a region gets 50 hits or so.
+WIDE_SHARE, FEWEST_WIDE, MOST_WIDE = 0.2, 24, 1400
 # The widths, as shares of the event's depth. A region that deep gets 0.4% to 12% of the draws.
 WIDE_SCALES = (0.38, 0.45, 0.52, 0.6, 0.68, 0.76, 0.85)
 # The depth assumed while nothing has been found: about one in a billion.

@@ -6,6 +6,7 @@ columns of a (dim, n) array. Internal: these names may change.
 | file | job |
 |---|---|
 | `modes` | find the likeliest points of an event, and the normal law that suits each |
+| `frames` | turn the axes to suit a score whose inputs interact |
 | `mixture` | a mixture of any laws, its weights, and its refit by cross-entropy |
 | `shifts` | laws for many inputs: shifted normals, and a jump of one input |
 | `tiles` | draws of `shifts` from inside a kernel, for the cheapest losses |

@@ -31,7 +31,8 @@ _TRIAL_DRAWS, _TYPICAL_DRAWS, _FLATNESS_DRAWS = 15, 9, 4
 class Surface(Protocol):
     """A function of `dim` standard normals. It gives NaN where the model fails."""
 
-    dim: int
+    @property
+    def dim(self) -> int: ...
 
     def at(self, z: np.ndarray) -> np.ndarray:
         """The values at the columns of z."""
@@ -86,6 +87,17 @@ class Tilt:
     def scaled(self, part: float) -> "Tilt":
         """The law that part of the way from the standard normal to this one."""
         return Tilt(part * self.mean, self.scales**part)
+
+
+def pushed_points(
+    point: np.ndarray, axes: np.ndarray, steps: np.ndarray, normal: np.ndarray | None
+) -> np.ndarray:
+    """The points that `Surface.pushed` evaluates, as columns."""
+    z = np.repeat(point[:, None], len(axes), axis=1)
+    if normal is not None:
+        z -= np.outer(normal, steps * normal[axes])
+    z[axes, np.arange(len(axes))] += steps
+    return z
 
 
 def crossing(function: Callable[[float], float], guess: float, tolerance: float) -> float | None:
@@ -191,27 +203,32 @@ def differences(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray,
     return value, _finite(slopes), bends
 
 
+def hessian(surface: Surface, point: np.ndarray, basis: np.ndarray, step: float) -> np.ndarray:
+    """Second differences along the columns of `basis`, at the square of their number in cost."""
+    size, centre = basis.shape[1], surface.at(point[:, None])[0]
+    between = np.zeros((size, size))
+    with np.errstate(all="ignore"):
+        for i in range(size):
+            steps = step * (basis[:, i:] + basis[:, [i]]) / 2
+            ends = surface.at(point[:, None] + np.hstack([steps, -steps])).reshape(2, -1)
+            between[i, i:] = between[i:, i] = (ends.sum(axis=0) - 2 * centre) / step**2
+        return 2 * between - (np.diag(between) + np.diag(between)[:, None]) / 2
+
+
 def curvatures(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The boundary's principal curvatures at a design point, rising, and their directions.
 
     A boundary that bends away from the origin has positive ones. They cost dim^2 evaluations.
     """
-    normal, size = point / np.linalg.norm(point), surface.dim - 1
+    normal = point / np.linalg.norm(point)
     tangents = linalg.null_space(normal[None])
-
-    def ends(directions: np.ndarray) -> np.ndarray:
-        steps = _HESSIAN_STEP * np.hstack([directions, -directions])
-        return surface.at(point[:, None] + steps).reshape(2, -1)
-
-    centre, pairs = surface.at(point[:, None])[0], np.zeros((size, size))
+    ahead, behind = surface.at(point[:, None] + np.outer(normal, [1, -1]) * _HESSIAN_STEP / 10)
     with np.errstate(all="ignore"):
-        slope = np.subtract(*ends(normal[:, None] / 10))[0] / (_HESSIAN_STEP / 5)
-        for i in range(size):
-            sums = (tangents[:, i:] + tangents[:, [i]]) / 2
-            pairs[i, i:] = pairs[i:, i] = (ends(sums).sum(axis=0) - 2 * centre) / _HESSIAN_STEP**2
-        bends = ((np.diag(pairs) + np.diag(pairs)[:, None]) / 2 - 2 * pairs) / slope
+        bends = (
+            hessian(surface, point, tangents, _HESSIAN_STEP) / (behind - ahead) * _HESSIAN_STEP / 5
+        )
     if not np.isfinite(bends).all():
-        return np.full(size, np.nan), tangents
+        return np.full(len(bends), np.nan), tangents
     values, vectors = np.linalg.eigh(bends)
     return values, tangents @ vectors
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rarekit.core import Stream
 from rarekit.fast import kernel
+from rarekit.proposal.frames import TurnedLaw
 from rarekit.proposal.weights import normalise
 
 _ITERATIONS = 12
@@ -31,6 +32,10 @@ class Normals:
     def log_ratio(self, y: np.ndarray) -> np.ndarray:
         return normalise(self.coefficients @ _features(np.ascontiguousarray(y)))
 
+    def refitted(self, y: np.ndarray, weights: np.ndarray) -> "Normals":
+        """Itself: it needs far more points than one round gives, and `fit_normals` takes them."""
+        return self
+
     @cached_property
     def _roots(self) -> np.ndarray:
         """Symmetric roots, which do not depend on the signs that LAPACK gave the axes."""
@@ -50,25 +55,12 @@ class Normals:
 
 
 @dataclass(frozen=True)
-class Subspace:
-    """`normals` in the coordinates of orthonormal `directions`, and standard in all others."""
+class Subspace(TurnedLaw):
+    """Normals with full covariances in a few directions."""
 
-    directions: np.ndarray
-    normals: Normals
-
-    def sample(self, stream: Stream, size: int) -> np.ndarray:
-        y = self.normals.sample(stream, size)
-        if len(y) == len(self.directions):
-            return self.directions @ y
-        z = stream.normal((len(self.directions), size))
-        z += self.directions @ (y - self.directions.T @ z)
-        return z
-
-    def log_ratio(self, z: np.ndarray) -> np.ndarray:
-        return self.normals.log_ratio(self.directions.T @ z)
+    law: Normals
 
     def refitted(self, z: np.ndarray, weights: np.ndarray) -> "Subspace":
-        """Itself: it needs far more points than one round gives, and `fit_normals` takes them."""
         return self
 
 
