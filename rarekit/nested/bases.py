@@ -46,23 +46,24 @@ class Polynomial:
         if self.degree is not None:
             object.__setattr__(self, "degree", checks.integer("degree", self.degree, 0, 12))
 
-    def _terms(self, variables: int) -> int:
+    def count_terms(self, variables: int) -> int:
+        """The number of basis functions of that many variables."""
         return math.comb(variables + (self.degree or 0), variables)
 
-    def _ladder(self, variables: int, points: int) -> Iterator[Self]:
+    def sizes(self, variables: int, points: int) -> Iterator[Self]:
         """The bases to try, smallest first."""
         if self.degree is not None:
             yield self
             return
+        most = min(points / _POINTS_PER_TERM, _MOST_CHOSEN_TERMS)
         for degree in range(9):
             basis = replace(self, degree=degree)
-            if degree and basis._terms(variables) > min(
-                points / _POINTS_PER_TERM, _MOST_CHOSEN_TERMS
-            ):
+            if degree and basis.count_terms(variables) > most:
                 return
             yield basis
 
-    def _fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
+    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
+        """Weighted least squares of y on the (n, k) variables u."""
         centre, scale, degree = u.mean(axis=0), _nonzero(u.std(axis=0)), self.degree or 0
         design = partial(_scaled_monomials, centre, scale, degree)
         return _least_squares(design, u, y, weights, well_scaled=degree <= 4)
@@ -96,21 +97,23 @@ class LocalPolynomial:
         if self.cells is not None:
             object.__setattr__(self, "cells", checks.integer("cells", self.cells, 1, MAX_TERMS))
 
-    def _terms(self, variables: int) -> int:
-        return (self.cells or 1) ** variables * Polynomial(self.degree)._terms(variables)
+    def count_terms(self, variables: int) -> int:
+        return (self.cells or 1) ** variables * Polynomial(self.degree).count_terms(variables)
 
-    def _ladder(self, variables: int, points: int) -> Iterator[Self]:
+    def sizes(self, variables: int, points: int) -> Iterator[Self]:
         if self.cells is not None:
             yield self
             return
         for cells in (1, 2, 4, 8, 16, 32, 64, 128, 256):
             basis = replace(self, cells=cells)
-            if cells > 1 and basis._terms(variables) > min(points / _POINTS_PER_TERM, MAX_TERMS):
+            if cells > 1 and basis.count_terms(variables) > min(
+                points / _POINTS_PER_TERM, MAX_TERMS
+            ):
                 return
             yield basis
 
-    def _fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
-        overall = Polynomial(self.degree)._fit(u, y, weights)
+    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
+        overall = Polynomial(self.degree).fit(u, y, weights)
         if (self.cells or 1) == 1:
             return overall
         grid = _Grid(u, self.cells or 1)
@@ -145,16 +148,17 @@ class LocalPolynomial:
 class Given:
     """The user's own basis: the variables are its functions' values."""
 
-    def _terms(self, variables: int) -> int:
+    def count_terms(self, variables: int) -> int:
         return variables
 
-    def _ladder(self, variables: int, points: int) -> Iterator[Self]:
+    def sizes(self, variables: int, points: int) -> Iterator[Self]:
         yield self
 
-    def _fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
+    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
         return _least_squares(np.transpose, u, y, weights, well_scaled=False)
 
 
+# Each has the three methods that `Polynomial` documents: `count_terms`, `sizes` and `fit`.
 Basis = Polynomial | LocalPolynomial | Given
 
 

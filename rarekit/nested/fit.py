@@ -79,7 +79,7 @@ class Regressors:
 
     @property
     def can_grow(self) -> bool:
-        return len(list(self.bases[0]._ladder(1, 10**6))) > 1
+        return len(list(self.bases[0].sizes(1, 10**6))) > 1
 
     def variables(self, x: np.ndarray) -> np.ndarray:
         if self.features is None:
@@ -95,7 +95,7 @@ class Regressors:
         return values
 
     def _check_size(self, variables: int) -> None:
-        if variables > MAX_VARIABLES or self.bases[0]._terms(variables) > MAX_TERMS:
+        if variables > MAX_VARIABLES or self.bases[0].count_terms(variables) > MAX_TERMS:
             raise ValueError(
                 f"basis may have at most {MAX_VARIABLES} variables and {MAX_TERMS:,} terms, not "
                 f"{self.bases[0]} on {variables} variables. Name the few that matter with features="
@@ -129,6 +129,10 @@ class Fit:
         The number of basis functions, and how many of them the design can tell apart.
     draws : int
         The inner draws it was fitted on.
+    sample : Design
+        Some of the states it was fitted on, for plots.
+    width : float
+        The step over which the outer function's slope is taken.
     """
 
     basis: str
@@ -140,8 +144,8 @@ class Fit:
     _view: _View
     _curve: Curve
     _range: tuple[float, float]
-    _sample: Design
-    _width: float = 0.0
+    sample: Design
+    width: float = 0.0
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
         rows = checks.array("x", x, (None, self._problem.dim))
@@ -150,18 +154,19 @@ class Fit:
             scores = call_on_rows(
                 "score", self._problem.score, lambda i: (rows[i].copy(),), len(rows)
             )
-        return self._at(self._regressors.variables(rows), scores)
+        return self.at(self._regressors.variables(rows), scores)
 
     def __repr__(self) -> str:
         return f"Fit({self.basis}, {self.terms} terms, {self.draws:,} draws)"
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {"basis": self.basis, "terms": self.terms, "rank": self.rank, "draws": self.draws}
 
-    def _at(self, variables: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        return self._clip(self._curve.at(self._view(variables, scores)))
+    def at(self, variables: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """The fit at states whose variables and scores are already known."""
+        return self.clip(self._curve.at(self._view(variables, scores)))
 
-    def _clip(self, values: np.ndarray) -> np.ndarray:
+    def clip(self, values: np.ndarray) -> np.ndarray:
         """A mean of R stays within the range of R, where `outer` can be trusted to work."""
         return np.clip(values, *self._range)
 
@@ -172,7 +177,7 @@ def fit(problem: Problem, regressors: Regressors, design: Design) -> Fit:
     bounds = low + 1e-9 * (high - low), high - 1e-9 * (high - low)
     make_view, basis = _choose(regressors, design, bounds)
     view = make_view(design)
-    curve = basis._fit(view(design.variables, design.scores), design.means, design.visits)
+    curve = basis.fit(view(design.variables, design.scores), design.means, design.visits)
     name = "the given functions" if isinstance(basis, Given) else repr(basis)
     name += f" in {view}" if str(view) else ""
     draws = int(design.visits.sum())
@@ -182,13 +187,13 @@ def fit(problem: Problem, regressors: Regressors, design: Design) -> Fit:
     )
     # The outer function's slope is a difference over this width: wider than the fit's own noise,
     # so that a kink or a jump in it is felt, and narrower than the wiggles of the basis.
-    fitted = result._at(some.variables, some.scores)
+    fitted = result.at(some.variables, some.scores)
     noise = np.mean(some.visits * (some.means - fitted) ** 2) * curve.rank / draws
     quartiles = float(np.ptp(np.quantile(fitted, [0.25, 0.75]))) / 1.35
     spread = min(quartiles or math.inf, float(fitted.std()))
-    along_one_variable = min(curve.rank, 8) if isinstance(basis, Given) else basis._terms(1)
+    along_one_variable = min(curve.rank, 8) if isinstance(basis, Given) else basis.count_terms(1)
     narrow = spread / (1.5 * max(along_one_variable, 2))
-    return replace(result, _width=max(narrow, 2 * math.sqrt(noise), 1e-6 * (high - low)))
+    return replace(result, width=max(narrow, 2 * math.sqrt(noise), 1e-6 * (high - low)))
 
 
 ViewMaker = Callable[[Design], _View]
@@ -209,7 +214,7 @@ def _choose(
         ]
     halves = [design.take(np.flatnonzero(design.half == side)) for side in (True, False)]
     makers = makers or [partial(_view, False, False)]
-    sizes: Iterator[Basis] = regressors.bases[0]._ladder(count, points)
+    sizes: Iterator[Basis] = regressors.bases[0].sizes(count, points)
     best = math.inf, makers[0], next(sizes)
     if not regressors.can_grow or not all(len(half.means) for half in halves):
         return best[1:]
@@ -221,7 +226,7 @@ def _choose(
             folds.append((seen, train, unseen, test))
         found = [_climb(family, folds, bounds) for family in regressors.bases]
         error, basis = min(found, key=itemgetter(0))
-        if regressors.automatic and isinstance(basis, LocalPolynomial) and basis._terms(1) > 8:
+        if regressors.automatic and isinstance(basis, LocalPolynomial) and basis.count_terms(1) > 8:
             found.append(_climb(LocalPolynomial(2), folds, bounds))
             error, basis = min(found, key=itemgetter(0))
         best = (error, maker, basis) if error < best[0] else best
@@ -232,10 +237,10 @@ def _climb(family: Basis, folds: list[Any], bounds: tuple[float, float]) -> tupl
     """The family's best size, and its error on the half left out."""
     variables, points = folds[0][0].shape[1], sum(len(fold[0]) for fold in folds)
     best, failures = (math.inf, family), 0
-    for basis in family._ladder(variables, points):
+    for basis in family.sizes(variables, points):
         error = sum(_error(basis, bounds, *fold) for fold in folds)
         # Among many candidates a wiggly one would often win by luck, so size has a small price.
-        error *= 1 + 5 * math.log2(max(basis._terms(variables), 2)) / points
+        error *= 1 + 5 * math.log2(max(basis.count_terms(variables), 2)) / points
         best, failures = ((error, basis), 0) if error < best[0] else (best, failures + 1)
         # Symmetry can make one degree useless and the next one vital.
         if failures == 2:
@@ -249,7 +254,7 @@ def _score_is_usable(design: Design) -> bool:
 
 
 def _view(score: bool, index: bool, design: Design) -> _View:
-    line = Polynomial(1)._fit(design.variables, design.means, design.visits) if index else None
+    line = Polynomial(1).fit(design.variables, design.means, design.visits) if index else None
     return _View(score, line)
 
 
@@ -261,5 +266,5 @@ def _error(
     unseen: np.ndarray,
     test: Design,
 ) -> float:
-    predicted = np.clip(basis._fit(seen, train.means, train.visits).at(unseen), *bounds)
+    predicted = np.clip(basis.fit(seen, train.means, train.visits).at(unseen), *bounds)
     return float(test.visits @ (test.means - predicted) ** 2)

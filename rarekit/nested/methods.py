@@ -170,7 +170,7 @@ def _draw_regression(
             half = block.owners[states.chain] % 2 == 0
             design.append(Design(variables, states.scores, means, states.visits, half))
         if fitted is not None:
-            guess = fitted._at(variables, states.scores)
+            guess = fitted.at(variables, states.scores)
             terms = _corrected(partial(functions.value, states.x), fitted, guess, means, pair)
             for total, row in zip(values, terms):
                 total += np.bincount(states.chain, states.visits * row, block.count) / STEPS
@@ -189,10 +189,10 @@ def _corrected(
     For the error, one of the `pair` of means sets a secant, and the other the distance along it.
     Where the fit is right that distance has mean zero, so noise alone never passes for bias.
     """
-    up, down = fitted._clip(guess + fitted._width), fitted._clip(guess - fitted._width)
+    up, down = fitted.clip(guess + fitted.width), fitted.clip(guess - fitted.width)
     value, slope = outer(guess), (outer(up) - outer(down)) / np.where(up > down, up - down, 1.0)
-    error, shortest = np.zeros(len(guess)), (fitted._width / 4) ** 2 or 1.0
-    for first, second in (fitted._clip(pair[0]), pair[1]), (fitted._clip(pair[1]), pair[0]):
+    error, shortest = np.zeros(len(guess)), (fitted.width / 4) ** 2 or 1.0
+    for first, second in (fitted.clip(pair[0]), pair[1]), (fitted.clip(pair[1]), pair[0]):
         gap = first - guess
         excess = value + slope * gap - outer(first)
         error += excess * (second - guess) * gap / np.maximum(gap**2, shortest)

@@ -33,8 +33,8 @@ def inner_fit(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
     fit = getattr(estimate, "diagnostics", {}).get("fit")
     if fit is None:
         raise ValueError("estimate has no fit: pass a regression from rk.nested.expectation")
-    ax, sample = axes(ax), fit._sample
-    fitted = fit._at(sample.variables, sample.scores)
+    ax, sample = axes(ax), fit.sample
+    fitted = fit.at(sample.variables, sample.scores)
     ax.plot(sample.scores, fitted, ".", ms=2, color=colour("regression"), label="fit at each state")
     points = []
     for rows in np.array_split(np.argsort(sample.scores), min(_BINS, len(fitted))):

@@ -20,8 +20,8 @@ def test_polynomials_are_reproduced(variables, degree, cells, offset):
     u, direction = rng.standard_normal((5000, variables)), rng.standard_normal(variables)
     y, weights = (0.5 + u @ direction) ** degree, rng.integers(1, 9, len(u))
     for basis in [Polynomial(degree)] + ([LocalPolynomial(degree, cells)] if degree <= 3 else []):
-        curve = basis._fit(u + offset, y, weights)
-        assert curve.rank == curve.terms == basis._terms(variables)
+        curve = basis.fit(u + offset, y, weights)
+        assert curve.rank == curve.terms == basis.count_terms(variables)
         np.testing.assert_allclose(curve.at(u + offset), y, atol=1e-8 * np.abs(y).max())
 
 
@@ -29,14 +29,14 @@ def test_weights_stand_for_repeated_rows():
     rng = np.random.default_rng(1)
     u, y, weights = rng.standard_normal(50), rng.standard_normal(50), rng.integers(1, 9, 50)
     expected = np.polyval(np.polyfit(u.repeat(weights), y.repeat(weights), 3), u)
-    np.testing.assert_allclose(Polynomial(3)._fit(u[:, None], y, weights).at(u[:, None]), expected)
+    np.testing.assert_allclose(Polynomial(3).fit(u[:, None], y, weights).at(u[:, None]), expected)
 
 
 def test_local_lines_converge_at_the_fourth_power_of_the_cells():
     u = np.linspace(0, 1, 200_000)[:, None]
     y = np.sin(3 * u[:, 0])
     coarse, fine = (
-        np.mean((LocalPolynomial(1, cells)._fit(u, y, np.ones(len(y))).at(u) - y) ** 2)
+        np.mean((LocalPolynomial(1, cells).fit(u, y, np.ones(len(y))).at(u) - y) ** 2)
         for cells in (16, 32)
     )
     assert coarse / fine == pytest.approx(16, rel=0.1)
@@ -48,7 +48,7 @@ def black_put(forward, vol):
 
 
 def smallest_error(basis, y, density):
-    residual = Given()._fit(basis, y, density).at(basis) - y
+    residual = Given().fit(basis, y, density).at(basis) - y
     return density @ residual**2 / density.sum()
 
 
