@@ -19,14 +19,42 @@ def cross_entropy(score, dim, seed, above=None, below=None):
     return _solve(ot.StandardSpaceCrossEntropyImportanceSampling, score, dim, seed, above, below)
 
 
-def _solve(method, score, dim, seed, above, below):
+def form_sampling(score, dim, seed, budget, above=None, below=None):
+    """The value by FORM and then sampling about its design point, in about `budget` evaluations.
+
+    Cobyla takes over where the faster Abdo-Rackwitz fails, and if both do the value is zero.
+    """
+    event, function = _event(score, dim, seed, above, below)
+    for solver in (ot.AbdoRackwitz(), ot.Cobyla()):
+        solver.setStartingPoint([0.1] * dim)
+        solver.setMaximumCallsNumber(budget // 2)
+        solver.setCheckStatus(False)
+        form = ot.FORM(solver, event)
+        try:
+            form.run()
+        except (RuntimeError, TypeError):
+            continue
+        sampling = ot.PostAnalyticalImportanceSampling(form.getResult())
+        sampling.setBlockSize(50)
+        sampling.setMaximumOuterSampling(max(budget - function.getCallsNumber(), budget // 2) // 50)
+        sampling.setMaximumCoefficientOfVariation(0.0)
+        sampling.run()
+        return sampling.getResult().getProbabilityEstimate()
+    return 0.0
+
+
+def _event(score, dim, seed, above, below):
     ot.RandomGenerator.SetSeed(seed)
     function = ot.PythonFunction(dim, 1, func_sample=lambda x: score(np.asarray(x))[:, None])
     # Normal(dim) builds a tensor of dim^3 numbers, which is 2 TB for the firms.
     law = ot.Normal(dim) if dim <= 200 else ot.JointDistribution([ot.Normal()] * dim)
     output = ot.CompositeRandomVector(function, ot.RandomVector(law))
     side = (ot.GreaterOrEqual(), above) if below is None else (ot.LessOrEqual(), below)
-    algorithm = method(ot.ThresholdEvent(output, *side))
+    return ot.ThresholdEvent(output, *side), function
+
+
+def _solve(method, score, dim, seed, above, below):
+    algorithm = method(_event(score, dim, seed, above, below)[0])
     algorithm.setMaximumOuterSampling(PER_LEVEL // BLOCK)
     algorithm.setBlockSize(BLOCK)
     algorithm.setMaximumTimeDuration(600)

@@ -33,6 +33,15 @@ def law(given):
     raise ValueError(f"unknown law {given['law']!r}")
 
 
+def problems(file):
+    """Each problem's record, its score, its laws, and its event as an argument."""
+    for given in json.loads(file.read_text())["problems"]:
+        code = compile(given["g"], given["name"], "eval")
+        laws = [law(each) for each in given["marginals"] for _ in range(each["count"])]
+        asked = {"below" if "<" in given["direction"] else "above": given["threshold"]}
+        yield given, lambda x, code=code: eval(code, {**NAMES, "x": x.T}), laws, asked
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
@@ -42,13 +51,8 @@ def main():
     print("| problem | method | bias | worst miss, in errors | covered | cost / splitting's |")
     print("|---|---|---:|---:|---:|---:|")
     passed = True
-    for given in json.loads(args.file.read_text())["problems"]:
-        code = compile(given["g"], given["name"], "eval")
-        problem = rk.Problem(
-            lambda x, code=code: eval(code, {**NAMES, "x": x.T}),
-            marginals=[law(each) for each in given["marginals"] for _ in range(each["count"])],
-        )
-        asked = {"below" if "<" in given["direction"] else "above": given["threshold"]}
+    for given, score, laws, asked in problems(args.file):
+        problem = rk.Problem(score, marginals=laws)
         auto, alone = (
             [
                 rk.probability(problem, **asked, method=method, rtol=args.rtol, rng=seed)

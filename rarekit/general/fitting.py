@@ -7,7 +7,7 @@ import numpy as np
 
 from rarekit.core import Statistic
 from rarekit.general import tuning
-from rarekit.general.collecting import Points, gather
+from rarekit.general.collecting import Points, Shaking, gather
 from rarekit.general.explore import Exploration
 from rarekit.general.pool import Pool, capacity
 from rarekit.general.samplers import Importance
@@ -23,7 +23,8 @@ class Fit:
     """A proposal, and what its last trial showed.
 
     `cost` is the relative variance of one draw, or infinity if no trial could measure it. `hits`
-    are the trial's, `pool` keeps those of all trials, and `evaluations` is what they cost.
+    are the trial's, `pool` keeps those of all trials and of the `chains`, and `evaluations` is what
+    they cost.
     """
 
     proposal: Mixture
@@ -31,6 +32,7 @@ class Fit:
     cost: float = math.inf
     trial: Statistic = field(default_factory=Statistic.not_reached)
     hits: Points | None = None
+    chains: Points | None = None
     evaluations: int = 0
 
 
@@ -43,20 +45,49 @@ def fit_proposal(task: Task, found: Exploration, earlier: Fit | None) -> Fit | N
         allowance = max(allowance, tuning.FIT_STAKE * found.ladder.cost / task.care**2)
     allowance = min(allowance, tuning.FIT_SHARE * run.remaining)
     size, spent = max(tuning.TRIAL_PER_EFFORT * effort, tuning.SMALLEST_TRIAL), 0.0
+    if found.chains is not None and found.shaking is not None:
+        spent = (
+            len(found.chains)
+            * found.shaking.moves_for_fitting
+            * (earlier is None or earlier.chains is None)
+        )
+        allowance += spent
     if found.thorough:
-        size = min(max(size, tuning.FEWEST_DRAWS), allowance / 2)
+        size = min(max(size, tuning.FEWEST_DRAWS), (allowance - spent) / 2)
     while fit is not None and tuning.SMALLEST_TRIAL <= size <= allowance - spent:
         sampler = Importance(task.problem, task.event, fit.proposal)
         tally, hits = gather(run, sampler, size, capacity(task.dim) // 2)
         spent, trial = spent + tally.count, tally.mean()
         cost = trial.rel_error**2 * tally.count if trial.rel_error < tuning.MEASURABLE else math.inf
-        fit = replace(fit, cost=cost, trial=trial, evaluations=fit.evaluations + tally.count)
+        fit = replace(fit, cost=cost, trial=trial)
+        first, needed = spent <= size, min(cost / task.care**2, run.remaining)
+        if found.shaking and needed >= tuning.PAYBACK * spent:
+            before = run.evaluations
+            fit = _with_shaken(task, found.shaking, fit, min(spent, (allowance - spent) / 2))
+            spent += run.evaluations - before
         if len(hits):
-            fit = _refitted(found, replace(fit, hits=hits), hits, generator, first=spent <= size)
-        if min(cost / task.care**2, run.remaining) < tuning.PAYBACK * spent:
+            fit = _refitted(found, replace(fit, hits=hits), hits, generator, first)
+        if needed < tuning.PAYBACK * spent or fit.pool.room <= 0:
             break
-        size *= tuning.TRIAL_GROWTH
-    return fit
+        size = max(size * tuning.TRIAL_GROWTH, tuning.TRIAL_SHARE * spent)
+    return fit and replace(fit, evaluations=fit.evaluations + int(spent))
+
+
+def _with_shaken(task: Task, shaking: Shaking, fit: Fit, effort: float) -> Fit:
+    """More points for the pool from the chains, while they are a cheaper source than trials."""
+    gap, chains = shaking.moves_for_fitting // 2 + 1, fit.chains
+    if chains is None or fit.cost < tuning.CHAINS_AHEAD * gap:
+        return fit
+    stops = []
+    for _ in range(int(min(tuning.CHAINS_GROWTH * effort / gap, fit.pool.room) / len(chains))):
+        stops.append(chains := shaking.apply(task.run, chains, gap))
+    if not stops:
+        return fit
+    points = Points.joined(stops)
+    shares = _learnable(fit.proposal, points)
+    worth = tuning.CHAIN_POINT_WORTH * np.count_nonzero(shares)
+    pool = fit.pool.added(points.z, shares, task.run.stream().generator, worth)
+    return replace(fit, chains=chains, pool=pool)
 
 
 def _first_fit(
@@ -74,8 +105,8 @@ def _first_fit(
         proposal = _with_subspace(proposal, pool.fit(found.ways.directions(), generator))
     if proposal is None:
         return None
-    return (
-        Fit(proposal, pool) if earlier is None else replace(earlier, proposal=proposal, pool=pool)
+    return replace(
+        earlier or Fit(proposal, pool), proposal=proposal, pool=pool, chains=found.chains
     )
 
 

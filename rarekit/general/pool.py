@@ -10,7 +10,7 @@ from rarekit.proposal.subspace import find_directions
 from rarekit.proposal.weights import effective_size
 
 _MOST_FLOATS, _MOST_POINTS = 12 * 10**6, 20_000
-_MOST_COMPONENTS = 32
+_MOST_COMPONENTS, _USABLE = 24, 0.75
 
 
 def capacity(dim: int) -> int:
@@ -34,6 +34,11 @@ class Pool:
     def size(self) -> float:
         """The number of independent draws that the pool is worth."""
         return float(self.weights.sum())
+
+    @property
+    def room(self) -> float:
+        """How many more draws the pool can be worth. Thinning wastes part of its capacity."""
+        return _USABLE * capacity(len(self.z)) - self.size
 
     def added(
         self, z: np.ndarray, shares: np.ndarray, generator: np.random.Generator, size: float = 0
@@ -62,6 +67,6 @@ class Pool:
         """The law that these points support: the more of them, the more components."""
         directions = find_directions(self.z, self.weights, self.half, generator, given)
         count = directions.shape[1]
-        components = int(min(max(self.size / (6 * count + 30), 2), 4 * count, _MOST_COMPONENTS))
+        components = int(min(max(self.size / (12 * count + 30), 2), 4 * count, _MOST_COMPONENTS))
         normals = fit_normals(directions.T @ self.z, self.weights, components, generator)
         return Subspace(np.ascontiguousarray(directions), normals)

@@ -126,6 +126,8 @@ class Ways:
         A score of a few linear forms has all its gradients in their span. If the gradients keep
         adding directions, only the regions' own are kept.
         """
+        if self.rough:
+            return None
         if self.turned and self.frame.shape[1] <= _MOST_DIRECTIONS:
             return self.frame
         basis = _span(self.gradients)
@@ -174,6 +176,8 @@ class _Searcher:
         self.ways, self._task, self._effort, self._meter = ways, task, task.effort, meter
         self._probe: Surface = meter if frame is None else TurnedSurface(meter, frame)
         self._generator = task.run.stream().generator
+        # The tilt that all inputs share, where none of them jumps.
+        self._body: Tilt | None = None
 
     def search(self) -> Ways:
         for step in (self.from_origin, self.in_frame, self.one_at_a_time, self.wide_normals):
@@ -185,10 +189,12 @@ class _Searcher:
 
     def from_origin(self) -> None:
         """Move each input a little both ways, and follow the slope to the event."""
-        value, slopes, bends = modes.differences(self._probe, np.zeros(self._probe.dim))
-        if self._probe.dim > FEW_DIMENSIONS or value >= 0:
-            law = modes.tilt(self._probe, value, slopes, bends, self._generator)
-            if law is not None and (law.curvature > modes.CURVED or value >= 0):
+        dim = self._probe.dim
+        value, slopes, bends = modes.differences(self._probe, np.zeros(dim))
+        many = dim > FEW_DIMENSIONS
+        if many or value >= 0 or (dim > 1 and not self._task.cramped):
+            self._body = law = modes.tilt(self._probe, value, slopes, bends, self._generator)
+            if law is not None and ((many and law.curvature > modes.CURVED) or value >= 0):
                 self._add(Region(law))
         if value < 0 and slopes.any():
             slopes = slopes / (size := np.abs(slopes).max())
@@ -208,21 +214,15 @@ class _Searcher:
             self.ways = Ways(unsearched=turned.unsearched, frame=frame, turned=turned)
 
     def one_at_a_time(self) -> None:
-        """Set each input in turn far out, and bisect those that reach the event."""
-        dim, depth = self._probe.dim, self.ways.depth
+        """Set each input in turn far out, with more and more help from the others."""
+        dim, depth, body = self._probe.dim, self.ways.depth, self._body
         reach = tuning.FURTHEST_REACH
         if depth is not None:
             reach = min(max(tuning.REACH, depth + tuning.REACH_BEYOND), reach)
-        rests = [Tilt.none(dim)]
-        if self.ways.regions and dim > FEW_DIMENSIONS:
-            body = self.ways.regions[0].law
-            rests = [
-                body.scaled(part / max(body.depth, 1) if not k else part)
-                for k, part in enumerate(tuning.HELP)
-            ]
         axes, values = np.tile(np.arange(dim), 2), np.repeat([reach, -reach], dim)
         rises = np.full(2 * dim, np.inf)
-        for rest in rests:
+        for part in (0.0,) if body is None else (_least_part(body), *tuning.HELP):
+            rest = (body or Tilt.none(dim)).scaled(part)
             base, margin = modes.typical(self._probe, rest, self._generator)
             # Only an input that raised the score by the gap that is left can close it.
             tried = np.flatnonzero(rises >= -margin) if margin < 0 else np.zeros(0, int)
@@ -230,9 +230,20 @@ class _Searcher:
             # A model that fails out there may still reach the event on the way.
             inside = ~(reached < 0)
             rises[tried] = np.where(inside, -np.inf, reached - margin)
-            self._bisect(
-                base, axes[tried[inside]], values[tried[inside]], reached[inside] >= 0, rest
-            )
+            which = tried[inside]
+            ends, excess = self._bisect(base, axes[which], values[which], reached[inside])
+            # The likeliest jumps are tried again, since the event may run from them to the body.
+            found = np.flatnonzero(excess >= 0)
+            again = found[np.argsort(np.abs(ends[found]))[: tuning.MOST_HELPED]]
+            rises[which[again]] = np.inf
+            if body is not None and part in tuning.HELP:
+                for k in found[np.argsort(-excess[found])[: tuning.MOST_HELPED]]:
+                    if excess[k] > tuning.OVERSHOOT * -margin:
+                        self._with_least_help(axes[which[k]], ends[k], body, part)
+                        rises[which[k]] = -np.inf
+            if len(found):
+                centres = ends[found] - np.sign(ends[found]) * tuning.JUMP_PRECISION / 2
+                self._add_pushes(Pushes(axes[which[found]], centres, rest))
         if self.ways.pushes and not (self.ways.regions or self.ways.turned):
             pushes = self.ways.pushes[0]
             best = pushes.log_masses.argmax()
@@ -251,7 +262,7 @@ class _Searcher:
             )
         hits = np.hstack([z[:, self._probe.at(z) >= 0] for z in batches])
         untried = self.from_hits(hits)
-        scarce = hits.shape[1] < tuning.ENOUGH_WIDE_HITS and self._effort < self._task.care**-2 / 2
+        scarce = hits.shape[1] < tuning.ENOUGH_WIDE_HITS and self._task.cramped
         if untried or scarce:
             # Good and Turing's count of what has not been seen, with a margin.
             odds = (untried + 2) / (hits.shape[1] - untried + 1)
@@ -281,7 +292,7 @@ class _Searcher:
         return 0
 
     def _descend(self, start: np.ndarray, anew: bool = False) -> bool:
-        """Add the region that a descent finds, and say whether it is a new design point."""
+        """Add the region that a descent finds, and say whether it is a design point that matters."""
 
         def known(point: np.ndarray) -> bool:
             return not anew and bool(self.ways.explains(point[:, None])[0])
@@ -299,34 +310,57 @@ class _Searcher:
                 with suppress(Stopped):
                     law = self._curved(point) or law
             self._add(Region(law, point, descent.flat, converged))
-        return converged
+        # A shell has design points without end, and a few of them show its shape.
+        if sum(region.law.curvature > 0 for region in self.ways.regions) > tuning.MOST_CURVED:
+            return descent.flat
+        return converged and self.ways.log_masses.max() + point @ point / 2 < tuning.NEGLIGIBLE
 
     def _curved(self, point: np.ndarray) -> Tilt | None:
         law = modes.tilt(self._probe, *modes.differences(self._probe, point), self._generator)
         return law if law is None or law.curvature > modes.CURVED else Tilt(point, law.scales)
 
     def _bisect(
-        self, base: np.ndarray, axes: np.ndarray, far: np.ndarray, hit: np.ndarray, rest: Tilt
-    ) -> None:
+        self, base: np.ndarray, axes: np.ndarray, far: np.ndarray, excess: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each input's value just inside the event, and the margin there, or NaN if it is none."""
         near = base[axes]
         while len(axes) and np.abs(far - near).max() > tuning.JUMP_PRECISION:
             middle = (near + far) / 2
             margins = self._probe.pushed(base, axes, middle - base[axes])
-            beyond = (margins >= 0) | (np.isnan(margins) & ~hit)
-            hit = hit | (margins >= 0)
+            beyond = (margins >= 0) | (np.isnan(margins) & np.isnan(excess))
+            excess = np.where(beyond, margins, excess)
             near, far = np.where(beyond, near, middle), np.where(beyond, middle, far)
-        values, new = (near + far) / 2, hit
         for region in self.ways.regions:
-            if region.point is not None:
+            # A plane needs no jumps. A curved region may be one itself, and its law too narrow.
+            if region.point is not None and region.flat:
                 radius = np.linalg.norm(region.point)
                 along = region.point @ base + region.point[axes] * (far - base[axes])
-                new = new & (along < radius * (radius - tuning.SLACK))
-        if new.any():
-            pushes = Pushes(axes[new], values[new], rest)
-            self.ways = replace(self.ways, pushes=(*self.ways.pushes, pushes))
+                excess = np.where(along < radius * (radius - tuning.SLACK), excess, np.nan)
+        return far, excess
+
+    def _with_least_help(self, axis: int, value: float, body: Tilt, part: float) -> None:
+        """Add a shock of fixed size, with just the help that it needs."""
+        noise = self._generator.standard_normal((self._probe.dim, modes.TRIAL_DRAWS))
+
+        def margin(part: float) -> float:
+            z = body.scaled(min(part, 1)).placed(noise)
+            z[axis] = value
+            return float(np.median(self._probe.at(z)))
+
+        least = _least_part(body)
+        if margin(least) < 0:
+            least = min(modes.crossing(margin, part, tuning.JUMP_PRECISION) or part, part)
+        self._add_pushes(Pushes(np.array([axis]), np.array([value]), body.scaled(least)))
+
+    def _add_pushes(self, pushes: Pushes) -> None:
+        self.ways = replace(self.ways, pushes=(*self.ways.pushes, pushes))
 
     def _add(self, region: Region) -> None:
         self.ways = replace(self.ways, regions=(*self.ways.regions, region))
+
+
+def _least_part(body: Tilt) -> float:
+    return tuning.LEAST_HELP / max(body.depth, 2)
 
 
 def _span(vectors: Sequence[np.ndarray]) -> np.ndarray | None:

@@ -45,6 +45,11 @@ class Task:
         wanted = max(self.care, tuning.TIGHTEST_RTOL) ** -2
         return min(wanted, tuning.EFFORT_SHARE * self.run.remaining)
 
+    @property
+    def cramped(self) -> bool:
+        """Whether the budget, and not rtol, limits exploring."""
+        return self.effort < self.care**-2 / 2
+
 
 class Probe:
     """How far chosen points are past the event's level: a `Surface` with an allowance.

@@ -32,8 +32,12 @@ REACH, REACH_BEYOND = 9.0, 3.0
 FURTHEST_REACH = 37.0
 # Bisection stops at this many deviations: a jump's probability is then known to about 20%.
 JUMP_PRECISION = 0.08
-# Inputs are pushed from points this far along the way to the event, since a jump may need help.
-HELP = (0.1, 0.4, 0.7)
+# A jump may need help from the other inputs: this many deviations, or these parts of the way.
+LEAST_HELP, HELP = 0.3, (0.3, 0.55, 0.8)
+# A jump that passes the level by this share of the gap is a step, and needs less help than it got.
+OVERSHOOT = 0.3
+# This many jumps are followed through every level of help, and this many curved regions sought.
+MOST_HELPED, MOST_CURVED = 6, 6
 # A search for turned axes may cost about what a long climb does.
 FRAME_EVALUATIONS = 100_000
 # Wide normals get this share of the search's allowance. At most, a region gets 50 hits or so.
@@ -68,6 +72,11 @@ CURVE_PER_EFFORT, CURVE_DRAWS = 1.0, (1000, 3000)
 
 # ---- Choose: the fit
 TRIAL_PER_EFFORT, SMALLEST_TRIAL, TRIAL_GROWTH = 0.4, 40, 1.6
+# A trial also costs at least this share of all fitting so far.
+TRIAL_SHARE = 0.2
+# Chains are stopped for a point twice in each full shaking, and such a point is worth this much.
+# They run while a trial's point costs this share of one of theirs, since their moves are quicker.
+CHAIN_POINT_WORTH, CHAINS_AHEAD, CHAINS_GROWTH = 0.75, 0.5, 1.5
 # Fitting stops once the final sample would cost under this many times the fit.
 PAYBACK = 3
 # The most that fitting may cost after a short climb, and as a share of the budget.

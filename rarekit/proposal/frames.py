@@ -19,8 +19,6 @@ _MOST_DIRECTIONS = 64
 _NEW_DIRECTION = 0.02
 # Inputs interact when their joint effect is this share of the score's spread.
 _INTERACTING, _INTERACTION_DRAWS = 0.05, 6
-# Curvature is measured over the range that typical draws cover.
-_STEP = 1.5
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def principal_frame(
     basis = _active_span(surface, generator, allowance / 2)
     if basis is None or 2 * basis.shape[1] ** 2 > allowance:
         return None
-    bends = modes.hessian(surface, np.zeros(surface.dim), basis, _STEP)
+    bends = modes.hessian(surface, np.zeros(surface.dim), basis, modes.WIDE_STEP)
     if not np.isfinite(bends).all():
         return None
     frame = basis @ np.linalg.eigh(bends)[1]

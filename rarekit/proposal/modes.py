@@ -14,18 +14,19 @@ from scipy import linalg, special
 
 # Differences over this many deviations see through rounding, and through small steps in a score.
 _GRADIENT_STEP = 0.02
-# Curvature is measured over the range that typical draws cover.
-_CURVATURE_STEP = 1.5
+# Gauss and Hermite's three points, which fit the best parabola over the range of typical draws.
+WIDE_STEP = math.sqrt(3)
 # Second differences at a design point use this step, and are blurred by rounding below it.
 _HESSIAN_STEP = 0.05
 _MOST_ITERATIONS, _MOST_HALVINGS = 12, 4
 # A crossing is sought within this factor of its guess, in steps that start at the other.
 _FURTHEST_FACTOR, _FIRST_FACTOR = 1e4, 1.05
-# No input's variance is stretched past 1 / (1 - this). An input that needs more is a jump.
-_LARGEST_STRETCH = 0.6
+# No input's variance is stretched past 1 / (1 - this). The first limit keeps one skewed input from
+# taking the whole tilt, and the second suits a true square.
+_STRETCHES = 0.6, 0.97
 # When curvature adds up to more than this, a tilt is set by trial draws and not by formula.
 CURVED = 2.0
-_TRIAL_DRAWS, _TYPICAL_DRAWS, _FLATNESS_DRAWS = 15, 9, 4
+TRIAL_DRAWS, _TYPICAL_DRAWS, _FLATNESS_DRAWS = 15, 9, 4
 
 
 class Surface(Protocol):
@@ -86,7 +87,12 @@ class Tilt:
 
     def scaled(self, part: float) -> "Tilt":
         """The law that part of the way from the standard normal to this one."""
-        return Tilt(part * self.mean, self.scales**part)
+        variances = 1 / (1 - part + part / self.scales**2)
+        return Tilt(part * self.mean * variances / self.scales**2, np.sqrt(variances))
+
+    def placed(self, noise: np.ndarray) -> np.ndarray:
+        """Draws of this law, from (dim, n) standard normals."""
+        return self.mean[:, None] + self.scales[:, None] * noise
 
 
 def pushed_points(
@@ -190,12 +196,12 @@ def differences(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray,
     which a rising function of the score would add.
     """
     normal = point / np.linalg.norm(point) if point.any() else None
-    steps = np.repeat([_CURVATURE_STEP, -_CURVATURE_STEP], surface.dim)
+    steps = np.repeat([WIDE_STEP, -WIDE_STEP], surface.dim)
     up, down = np.split(surface.pushed(point, np.tile(np.arange(surface.dim), 2), steps, normal), 2)
     value = float(surface.at(point[:, None])[0])
     with np.errstate(all="ignore"):
-        slopes = (up - down) / (2 * _CURVATURE_STEP)
-        bends = _finite((up + down - 2 * value) / _CURVATURE_STEP**2)
+        slopes = (up - down) / (2 * WIDE_STEP)
+        bends = _finite((up + down - 2 * value) / WIDE_STEP**2)
         if normal is not None:
             ahead = surface.at((point + _GRADIENT_STEP * normal)[:, None])[0]
             slopes += normal * (ahead - value) / _GRADIENT_STEP
@@ -245,17 +251,33 @@ def tilt(
     With many curved directions, as in a sum of skewed claims, the mass of an event lies far from
     its likeliest point. This law covers the mass. None if no tilt reaches the boundary.
     """
+    laws = []
+    for stretch in _STRETCHES:
+        law = _tilt(surface, value, slopes, bends, stretch, generator)
+        laws += [law] if law else []
+        if law and law.scales.max() ** -2 > 1.001 - stretch:
+            break
+    return min(laws, key=lambda law: law.depth, default=None)
+
+
+def _tilt(
+    surface: Surface,
+    value: float,
+    slopes: np.ndarray,
+    bends: np.ndarray,
+    stretch: float,
+    generator: np.random.Generator,
+) -> Tilt | None:
     size = max(float(np.abs(slopes).max()), float(np.abs(bends).max()))
     if not (size and math.isfinite(value)):
         return None
     value, slopes, bends = value / size, slopes / size, bends / size
 
     def tilted(strength: float) -> Tilt:
-        each = np.minimum(strength, _LARGEST_STRETCH / np.maximum(bends, 1e-100))
+        each = np.minimum(strength, stretch / np.maximum(bends, 1e-100))
         variances = 1 / (1 - each * bends)
-        return Tilt(
-            each * slopes * variances, np.sqrt(variances), float(np.abs(each * bends).sum())
-        )
+        curvature = float(np.abs(each * bends).sum())
+        return Tilt(strength * slopes * variances, np.sqrt(variances), curvature)
 
     def by_formula(strength: float) -> float:
         law = tilted(strength)
@@ -263,12 +285,12 @@ def tilt(
 
     def by_trial(strength: float) -> float:
         law = tilted(strength)
-        return float(np.median(surface.at(law.mean[:, None] + law.scales[:, None] * noise)))
+        return float(np.median(surface.at(law.placed(noise))))
 
     guess = 4 / math.sqrt(slopes @ slopes + bends @ bends)
     strength = crossing(by_formula, guess, 1e-3)
     if strength is None or tilted(strength).curvature > CURVED:
-        noise = generator.standard_normal((surface.dim, _TRIAL_DRAWS))
+        noise = generator.standard_normal((surface.dim, TRIAL_DRAWS))
         strength = crossing(by_trial, strength or guess, 0.03)
     return None if strength is None else tilted(strength)
 
@@ -278,7 +300,7 @@ def typical(
 ) -> tuple[np.ndarray, float]:
     """A draw with a middling value, and that value. For a skewed sum the origin is not one."""
     noise = generator.standard_normal((surface.dim, _TYPICAL_DRAWS))
-    values = surface.at(z := law.mean[:, None] + law.scales[:, None] * noise)
+    values = surface.at(z := law.placed(noise))
     middle = np.argsort(values)[_TYPICAL_DRAWS // 2]
     return z[:, middle], float(values[middle])
 

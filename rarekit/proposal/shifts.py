@@ -23,6 +23,8 @@ _WIDENING = 1.2
 _FEWEST_POINTS, _PRIOR_POINTS = 6, 5
 # Uneven weights are flattened until they are worth this many points.
 _TEMPERED_POINTS = 30
+# One half of the points confirms the other when they agree by this many standard errors.
+_CONFIRMED = 3
 
 
 @dataclass(frozen=True)
@@ -192,8 +194,10 @@ def _changes(
     `free` is the variance that each would have if the law were right.
     """
     count = effective_size(shares)
-    first = residuals @ shares
-    excess = (residuals * residuals) @ shares - first**2 - free * (1 - 1 / count)
+    halves = 2 * shares[:, None] * (np.arange(len(shares))[:, None] % 2 == [0, 1])
+    first = residuals @ halves
+    excess = (residuals * residuals - np.reshape(free, (-1, 1))) @ halves
+    excess -= (first.mean(axis=1) ** 2 - free / count)[:, None]
     trust = count / (count + _PRIOR_POINTS)
     move = _denoised(first, 1 / count, mean / scales)
     growth = _denoised(excess, 2 / count, np.log(scales))
@@ -201,16 +205,24 @@ def _changes(
     return trust * move, np.sqrt(1 + trust * np.maximum(growth, -0.5))
 
 
-def _denoised(seen: np.ndarray, noise: float, pattern: np.ndarray) -> np.ndarray:
+def _denoised(halves: np.ndarray, noise: float, pattern: np.ndarray) -> np.ndarray:
     """A change without its noise: a multiple of the pattern so far, and what stands out beside it.
 
     Thousands of inputs may each need a change too small to see, which shows only in their sum.
+    Their noise adds up too, so the rest counts only if each half of the points predicts the other.
     """
     pattern = pattern / max(float(np.linalg.norm(pattern)), 1e-100)
-    common = float(pattern @ seen)
-    return common * max(1 - noise / max(common**2, 1e-100), 0) * pattern + shrunk(
-        seen - common * pattern, noise
+    common, rest = (
+        float(pattern @ halves.mean(axis=1)),
+        halves - np.outer(pattern, pattern @ halves),
     )
+    change = common * max(1 - noise / max(common**2, 1e-100), 0) * pattern
+    if len(rest) * noise > 1:
+        guesses = np.column_stack([shrunk(half, 2 * noise) for half in rest.T])
+        agreement = (guesses * rest[:, ::-1]).sum()
+        if agreement < _CONFIRMED * 2 * math.sqrt(noise) * np.linalg.norm(guesses):
+            return change
+    return change + shrunk(rest.mean(axis=1), noise)
 
 
 @kernel
