@@ -13,7 +13,7 @@ NBVAL := --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg --nbv
 
 .DEFAULT_GOAL := help
 .PHONY: help install report test test-slow test-lowest lint lab notebook notebooks docs book pictures bench \
-	coverage-study coverage-peer market-band reliability
+	coverage-study generated-study coverage-peer market-band reliability small-budgets
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s%s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -82,6 +82,9 @@ bench: $(READY)-bench ## Speed beside the peers
 coverage-study: $(READY) ## How often the 95% intervals hold the true answer
 	$(BIN)/python -m studies.coverage $(ARGS)
 
+generated-study: $(READY) ## The same count on 500 random problems, and with small budgets
+	$(BIN)/python -m studies.generated $(ARGS)
+
 coverage-peer: $(READY)-bench ## The same count for OpenTURNS, on the problems that it can take
 	$(BIN)/python -m benchmarks.peer_coverage $(ARGS)
 
@@ -90,3 +93,6 @@ market-band: $(READY) ## How often the market forecast's band holds the true VaR
 
 reliability: $(READY) ## Default settings on the reliability problems in FILE=problems.json
 	$(BIN)/python -m studies.reliability $(FILE) $(ARGS)
+
+small-budgets: $(READY)-bench ## Those problems with 200 to 5,000 evaluations, beside OpenTURNS
+	$(BIN)/python -m benchmarks.small_budgets $(FILE) $(ARGS)

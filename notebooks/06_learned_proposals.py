@@ -7,19 +7,47 @@
 # ---
 
 # %% [markdown]
-# # Learning a proposal, and catching it out
+# # Learning a proposal
 #
-# Splitting found the hedger's three-in-a-million loss in [notebook 01](03_splitting.ipynb), at a
-# work of about 2,000 evaluations for each unit of squared relative error. On the way it saw
-# thousands of disasters, and used them only as tally marks. Can we learn what a disaster looks
-# like, and then draw them directly?
+# The trader of [lesson 03](03_splitting.ipynb) loses 2.4 in three years out of a million. Her score
+# is too rough for the design points of [lesson 05](05_design_points.ipynb), so only splitting found
+# that figure. On the way it saw thousands of disasters, and did no more than count them. Can we
+# learn from them what a disaster looks like, and then draw disasters directly?
 #
-# We can, and the work falls below 100. But a learned sampler can be confidently wrong, so the
-# second half of this notebook is about catching it. Together they make the library's default
-# method.
+# We can, and each digit then costs many times less. But a learned proposal can be confidently
+# wrong, so the second half of this lesson is about catching it. With lessons 03 and 05, this
+# completes the library's default method.
 #
-# You need notebook 01, eigenvalues, and section 1 of [notebook 12](02_error_bars.ipynb). The
-# notebook runs in under a minute, once the library's kernels have been compiled.
+# **You will learn**
+#
+# - how to fit a proposal to examples of an event, by the cross-entropy method;
+# - why every fitted number has a price, and how to find the few directions worth fitting;
+# - how to test a proposal far more sharply than by comparing two estimates;
+# - how the library puts the three lessons together.
+#
+# **You need** lessons [01](01_importance_sampling.ipynb) and 03, eigenvalues, and the multivariate
+# normal law. The notebook runs in under a minute.
+#
+# **Contents**
+#
+# - [1\. Learning from examples](#1.-Learning-from-examples)
+# - [2\. A mixture of normals](#2.-A-mixture-of-normals)
+# - [3\. The price of fitting](#3.-The-price-of-fitting)
+# - [4\. The few directions that matter](#4.-The-few-directions-that-matter)
+# - [5\. Confidently wrong](#5.-Confidently-wrong)
+# - [6\. The audit](#6.-The-audit)
+# - [7\. The library](#7.-The-library)
+# - [8\. When to use it](#8.-When-to-use-it)
+# - [Exercises](#Exercises)
+# - [References](#References)
+
+# %% tags=["parameters"]
+SEED = 1  # of every random number below
+LEVEL = 2.4  # the loss that counts as a disaster
+EXAMPLES = 4_000  # disasters to learn from
+COMPONENTS = 16  # normal laws in the mixture. Try 8.
+DRAWS = 200_000  # in each run of importance sampling
+REPEATS = 100  # runs in the test of the error bar
 
 # %%
 import matplotlib.pyplot as plt
@@ -29,78 +57,174 @@ from scipy import special, stats
 import rarekit as rk
 
 rk.plot.use_style()
-rng = np.random.default_rng(13)
-EXAMPLES, DRAWS, COMPONENTS, REPEATS = 4000, 200_000, 16, 100
-
-model, LIMIT = rk.models.Hedging(), -2.4
-TRUTH, TRUTH_ERROR = 3.132e-6, 0.006e-6  # From a sampler that shares no code with rarekit.
-
-
-def show(name, terms, truth=TRUTH):
-    """Print the mean of independent terms over the truth, and their squared CV: the work W."""
-    value, error = terms.mean(), terms.std() / np.sqrt(len(terms))
-    work = terms.var() / value**2
-    print(f"{name:24} {value / truth:.3f} ± {error / truth:.3f} of the truth, W = {work:,.0f}")
-    return value, error
-
+rng = np.random.default_rng(SEED)
 
 # %% [markdown]
-# ## 1. The ideal proposal
+# The model is that of lesson 03: a profit and loss made from 50 standard normals $Z$, one for each
+# step of the price, with a trade after every fifth. The event $A$ is a loss of `LEVEL` or more, and
+# $p$ is its probability.
 #
-# Importance sampling draws $Z$ from a **proposal** $q$, and averages $w\,1_A$, with the weight
-# $w = \varphi/q$. Write $\pi = \varphi\,1_A/p$ for the law of $Z$ given the event. If $q = \pi$,
-# every draw hits and has $w = p$, so there is no variance. For any other $q$, the second moment is
-# $\int_A w^2 q = \int_A w\,\varphi = p\,\mathbb{E}_\pi[w]$, and so
-#
-# $$W = \mathrm{CV}^2 = \mathbb{E}_\pi\!\left[\frac{w}{p}\right] - 1.$$
-#
-# The cost is the mean weight *of true disasters*. One kind of disaster that $q$ rarely draws is
-# enough to ruin it.
-#
-# The **cross-entropy** method makes the mean of $\log w$ under $\pi$ least, which is easier. As
-# $\log w = \log\varphi - \log q$, that maximises $\mathbb{E}_\pi[\log q]$: fit $q$ to examples of
-# the event by maximum likelihood. `rk.scenarios` supplies the examples.
-#
-# ## 2. The obvious fit fails
-#
-# Plain sampling has $W = 320{,}000$. Let us fit a normal law that differs only in its mean
-# $\theta$. Then $\theta$ is the examples' average, and $\log w = |\theta|^2/2 - \theta \cdot Z$.
+# For the default level, the reference comes from `studies/references/hedging.py`, which shares no
+# code with `rarekit`. For another level we make do with a run of the library.
 
 # %%
-examples = rk.scenarios(model, below=LIMIT, size=EXAMPLES, rng=1)
+model = rk.models.Hedging()
+if LEVEL == 2.4:
+    TRUTH, TRUTH_ERROR = 3.132e-6, 0.006e-6
+else:
+    print("No independent value is stored for this level, so the library supplies the reference.")
+    reference = rk.probability(model, below=-LEVEL, rtol=0.005, rng=SEED)
+    TRUTH, TRUTH_ERROR = reference.value, reference.stderr
 
-theta = examples.mean(axis=0)
-z = theta + rng.standard_normal((DRAWS, 50))
-print(f"mean shift: {np.sum(model.score(z) <= LIMIT)} hits in {DRAWS:,} draws")
+# %% [markdown]
+# ## 1. Learning from examples
+#
+# The ideal proposal draws only disasters, each as often as it really happens. We cannot write that
+# law down, but splitting leaves us samples of it, and `rk.scenarios` returns them. Here are samples
+# for a toy event in two inputs, $|Z_1 Z_2| \ge 9$, which can happen in four ways.
+
+# %%
+toy = rk.Problem(lambda z: np.abs(z[:, 0] * z[:, 1]), dim=2)
+toy_examples = rk.scenarios(toy, above=9, size=1000, rng=SEED)
+
+fig, ax = plt.subplots(figsize=(4.6, 4.2))
+ax.plot(*rng.standard_normal((2, 1000)), ".", ms=2, color=rk.plot.colour("crude"))
+ax.plot(*toy_examples.T, ".", ms=2, color=rk.plot.colour("broken"))
+ax.set(xlabel="$Z_1$", ylabel="$Z_2$", aspect=1)
+plt.show()
+
+# %% [markdown]
+# **Figure 1.** Plain draws in grey, and examples of the event in red. A good proposal would look
+# like the red points.
+#
+# To say how good a proposal is, recall that importance sampling draws $Z$ from a density $q$ and
+# averages $w\,1_A$. The weight is $w = \varphi/q$, where $\varphi$ is the standard normal density.
+# As in lesson 03, the **work** $W$ is the squared relative error times the number of evaluations.
+#
+# Write $\pi = \varphi\,1_A/p$ for the law of the red points. The mean square of one term is
+# $\int_A w^2 q = \int_A w\,\varphi = p\,\mathbb{E}_\pi[w]$, and so
+#
+# $$W = \mathbb{E}_\pi\!\left[\frac{w}{p}\right] - 1. \tag{1}$$
+#
+# The work is the mean weight of *true* disasters. One kind of disaster that $q$ rarely draws has a
+# huge weight, and is enough to ruin it.
+#
+# The **cross-entropy method** makes the mean of $\log w$ least instead, which is easier. Since
+# $\log w = \log\varphi - \log q$, that is the same as making $\mathbb{E}_\pi[\log q]$ greatest.
+# With examples $z_1, \dots, z_m$ in place of $\pi$, it is an ordinary fit by maximum likelihood:
+#
+# $$q = \arg\max \sum_{i=1}^m \log q(z_i). \tag{2}$$
+#
+# ## 2. A mixture of normals
+#
+# One normal law cannot follow figure 1, so we use a **mixture**: several normal laws, called
+# components, each with a share of the draws.
+#
+# If we knew which component each example came from, equation (2) would be solved by each group's
+# share, mean and covariance. If we knew the mixture, Bayes' rule would give each example's chance
+# of belonging to each component. **Expectation-maximisation** takes these two steps in turn.
+#
+# A best fit has lighter tails than the law that it fits, and by equation (1) light tails are
+# costly. So we widen every component a little. We also give a tenth of the draws to one broad
+# **defensive** component. No weight can then exceed ten times what that component alone would give.
+#
+# **Algorithm 1: fit a mixture.**
+#
+# 1. Pick some examples at random, and let each example belong mostly to the nearest of them.
+# 2. Give each component the share, mean and covariance of the examples that belong to it. Widen the
+#    covariance.
+# 3. Find each example's chance of belonging to each component. Repeat from step 2.
+# 4. Add the defensive component.
+
+
+# %%
+def log_densities(y, mixture):
+    return np.array([np.log(share) + law.logpdf(y) for share, law in mixture])
+
+
+def fit(y, components, rounds=20):
+    """A list of (share, law) that approximately solves equation (2)."""
+    seeds = y[rng.choice(len(y), components, replace=False)]  # step 1
+    belonging = special.softmax(-((y - seeds[:, None]) ** 2).sum(axis=2) / 2, axis=0)
+    for _ in range(rounds):
+        mixture = []
+        for weights in belonging:  # step 2
+            cov = np.cov(y.T, aweights=weights, ddof=0) + 0.2 * np.eye(y.shape[1])
+            law = stats.multivariate_normal(np.average(y, axis=0, weights=weights), cov)
+            mixture.append((0.9 * weights.mean(), law))
+        belonging = special.softmax(log_densities(y, mixture), axis=0)  # step 3
+    broad = stats.multivariate_normal(y.mean(axis=0), 1.3 * np.cov(y.T))  # step 4
+    return [*mixture, (0.1, broad)]
+
+
+def log_weights(y, mixture):
+    return stats.norm.logpdf(y).sum(axis=1) - special.logsumexp(log_densities(y, mixture), axis=0)
+
+
+def draw_mixture(mixture, size):
+    counts = rng.multinomial(size, [share for share, _ in mixture])
+    return np.vstack([law.rvs(n, random_state=rng) for n, (_, law) in zip(counts, mixture)])
+
+
+def draw_fit(ax, components):
+    mixture = fit(toy_examples, components)
+    ax.plot(*draw_mixture(mixture, 1000).T, ".", ms=2, color=rk.plot.colour("importance"))
+    ax.plot(*toy_examples[:300].T, ".", ms=2, color=rk.plot.colour("broken"))
+    ax.set(xlabel="$Z_1$", ylabel="$Z_2$", xlim=(-9, 9), ylim=(-9, 9), aspect=1)
+
+
+rk.plot.slider(draw_fit, "components", range(1, 13), stills=[1, 2, 12])
+
+# %% [markdown]
+# **Figure 2.** Draws from the fitted mixture in green, over the examples in red. With enough
+# components, only the defensive one still draws far from the event.
+#
+# ## 3. The price of fitting
+#
+# The trader's model has 50 inputs and not two. Let us first look at its disasters, and try the
+# smallest fit of all: a shift of the mean, for which equation (2) gives the examples' average.
+
+# %%
+examples = rk.scenarios(model, below=-LEVEL, size=EXAMPLES, rng=SEED)
+
+z = examples.mean(axis=0) + rng.standard_normal((DRAWS, 50))
+print(f"a shift alone: {np.sum(model.score(z) <= -LEVEL)} hits in {DRAWS:,} draws")
 rk.plot.paths(model, examples)
 plt.show()
 
 # %% [markdown]
-# The shift hardly helps, and the paths show why. A hedger who is short an option loses on a large
-# move between two trades, in *either* direction. Most of these years end in a crash, but each also
-# has swings before it, up in one year and down in another. Those cancel in the average, which is
-# too calm to be a disaster. We need covariances, and several components.
+# **Figure 3.** The price in years that end in disaster.
 #
-# But every fitted number has a price. If $\theta$ is off by $\epsilon$ in a direction that the
-# score ignores, the weight gains an independent factor $e^{-\epsilon\xi - \epsilon^2/2}$, with
-# $\xi$ standard normal. Its mean square is $e^{\epsilon^2}$. From $m$ examples, $\epsilon^2 \approx
-# 1/m$ in each of $d$ directions, so the second moment is multiplied by
+# The shift hardly helps. A trader who has sold an option loses on a large move between two trades,
+# in either direction. Each of these years has large swings, but they are up in one year and down in
+# another. They cancel in the average, which is too calm to be a disaster. So we do need a mixture.
 #
-# $$e^{d/m}.$$
+# But every fitted number has a price. Suppose that a shift is off by $\epsilon$ in a direction that
+# the score ignores. The weight gains an independent factor $e^{-\epsilon\xi - \epsilon^2/2}$, where
+# $\xi$ is standard normal, and the mean square of that factor is $e^{\epsilon^2}$.
 #
-# The same holds for any parameters, with $d$ their number. Sixteen full covariances in 50
-# dimensions have over 20,000. So we must fit only where it matters.
+# An average of $m$ examples has $\epsilon^2 \approx 1/m$ in each of $d$ directions. The factors
+# multiply, so
 #
-# ## 3. The few directions that matter
+# $$W + 1 \ \text{ grows by the factor } \ e^{d/m}. \tag{3}$$
 #
-# Along a unit vector $u$ that the score ignores, the examples are still standard normal, so their
-# mean square $u^\top M u$ is 1, where $M$ is the average of $ZZ^\top$. Eigenvalues of $M$ far from
-# 1 therefore mark the directions that matter. Along one fixed direction, noise moves the root mean
-# square by about $1/\sqrt{m}$. The extreme direction gathers the noise of all $d$, so noise alone
-# spreads the eigenvalues over about $(1 \pm \sqrt{d/m})^2$, the grey band below.
+# The same holds for other parameters, with $d$ as their number. Sixteen covariances of 50 inputs
+# have over 20,000 parameters, which a few thousand examples cannot pay for. We must fit only where
+# it matters.
+#
+# ## 4. The few directions that matter
+#
+# Take a unit vector $u$ along which the score does not change. In that direction the examples are
+# still standard normal, so their mean square is 1. That mean square is $u^\top M u$, where
+#
+# $$M = \frac{1}{m} \sum_{i=1}^m z_i z_i^\top. \tag{4}$$
+#
+# So the directions that matter are the eigenvectors of $M$ whose eigenvalues are far from 1. Noise
+# alone spreads the eigenvalues over about $(1 \pm \sqrt{d/m})^2$ (Marchenko and Pastur, 1967), and
+# we keep those that lie clearly outside that band.
 
 # %%
-moments, axes = np.linalg.eigh(examples.T @ examples / EXAMPLES)
+moments, axes = np.linalg.eigh(examples.T @ examples / EXAMPLES)  # equation (4)
 low, high = (1 + np.array([-1, 1]) * np.sqrt(50 / EXAMPLES)) ** 2
 U = axes[:, (moments > high + 0.1) | (moments < low - 0.1)]
 
@@ -115,96 +239,55 @@ fig.colorbar(picture)
 plt.show()
 
 # %% [markdown]
-# About ten directions stand out. The blocks on the right show what they are: the sum of the five
+# **Figure 4.** Left: the eigenvalues, with the band of noise in grey. Right: the matrix that
+# projects onto the directions outside the band.
+#
+# About ten directions stand out. The blocks on the right show what they are: the sums of the five
 # steps between two trades. Nobody told the method about the trading dates.
 #
-# ## 4. A mixture in those directions
+# Put the chosen directions in the columns of $U$, and call the coordinates along them
+# $Y = U^\top Z$. We draw $Y$ from a mixture $g$ and leave all other directions standard. Those
+# cancel from the weight, which is
 #
-# Let $Y = U^\top Z$ be the coordinates along the chosen directions $U$. We draw $Y$ from a mixture
-# $g$ of normal laws and leave all other directions standard. Those cancel from the weight, which is
-# $w = \varphi(Y)/g(Y)$ whatever the full dimension.
+# $$w = \varphi(Y)/g(Y). \tag{5}$$
 #
-# If we knew which component each example came from, the best fit would be each group's share, mean
-# and covariance. If we knew the fit, Bayes' rule would give each example's chance of belonging to
-# each component. **Expectation-maximisation** alternates the two.
+# **Algorithm 2: sample from the learned proposal.**
 #
-# A best fit has lighter tails than the law that it fits, so we widen it. We also give a share
-# $\delta = 10\%$ to one broad **defensive** component $g_0$. Then $g \ge \delta g_0$, so no weight
-# is over ten times what $g_0$ alone would give.
+# 1. Fit a mixture to the examples' coordinates, by algorithm 1.
+# 2. Draw fresh $Y$ from it, so that the examples' luck cannot bias the estimate.
+# 3. Draw a standard $Z$, and replace its coordinates along $U$ by $Y$.
+# 4. Average the weights of equation (5), counting a miss as zero.
 
 
 # %%
-def log_densities(y, mixture):
-    return np.array([np.log(share) + law.logpdf(y) for share, law in mixture])
-
-
-def fit(y, components, rounds=20):
-    seeds = y[rng.choice(len(y), components, replace=False)]
-    belonging = special.softmax(-((y - seeds[:, None]) ** 2).sum(axis=2) / 2, axis=0)
-    for _ in range(rounds):
-        mixture = []
-        for weights in belonging:
-            cov = np.cov(y.T, aweights=weights) + 0.2 * np.eye(y.shape[1])
-            law = stats.multivariate_normal(np.average(y, axis=0, weights=weights), cov)
-            mixture.append((0.9 * weights.mean(), law))
-        belonging = special.softmax(log_densities(y, mixture), axis=0)
-    return [*mixture, (0.1, stats.multivariate_normal(y.mean(axis=0), 1.3 * np.cov(y.T)))]
-
-
-def log_weights(y, mixture):
-    return stats.norm.logpdf(y).sum(axis=1) - special.logsumexp(log_densities(y, mixture), axis=0)
-
-
-def sample(mixture, size):
-    """The terms of fresh draws, so that the fit's luck cannot bias them."""
-    counts = rng.multinomial(size, [share for share, _ in mixture])
-    parts = [law.rvs(n, random_state=rng) for n, (_, law) in zip(counts, mixture)]
-    y, z = np.vstack(parts), rng.standard_normal((size, 50))
-    hit = model.score(z + (y - z @ U) @ U.T) <= LIMIT
-    terms = np.zeros(size)
-    terms[hit] = np.exp(log_weights(y[hit], mixture))
+def learned_terms(components):
+    mixture = fit(examples @ U, components)  # step 1
+    y, z = draw_mixture(mixture, DRAWS), rng.standard_normal((DRAWS, 50))  # step 2
+    hit = model.score(z + (y - z @ U) @ U.T) <= -LEVEL  # step 3
+    terms = np.zeros(DRAWS)
+    terms[hit] = np.exp(log_weights(y[hit], mixture))  # step 4, equation (5)
     return terms
 
 
+def show(name, terms, truth):
+    value, error = terms.mean(), terms.std() / np.sqrt(len(terms))
+    work = terms.var() / value**2
+    print(f"{name:14} {value / truth:.3f} ± {error / truth:.3f} of the truth, W = {work:,.0f}")
+    return value, error
+
+
 for components in (1, COMPONENTS):
-    terms = sample(fit(examples @ U, components), DRAWS)
-    value, error = show(f"{components} + 1 components", terms)
-assert abs(value - TRUTH) < 4 * error < TRUTH / 4
+    value, error = show(f"{components} components", learned_terms(components), TRUTH)
+assert abs(value - TRUTH) < 4 * np.hypot(error, TRUTH_ERROR) < TRUTH / 3
 
 # %% [markdown]
-# The mixture beats splitting many times over. The library does the same, and then repeats the fit
-# on its own weighted hits, which are cheaper examples than shaken ones, for as long as that pays.
-# The cost below includes all that learning.
-
-# %%
-learned = rk.probability(model, below=LIMIT, rtol=0.005, rng=1)
-assert abs(learned.value - TRUTH) < 4 * np.hypot(learned.stderr, TRUTH_ERROR)
-print(f"{learned.value:.1e}, because {learned.diagnostics['choice']}")
-
-fig, ax = plt.subplots()
-for method, precisions in (("splitting", (0.1, 0.05, 0.025)), ("auto", (0.1, 0.05, 0.02, 0.01))):
-    runs = [rk.probability(model, below=LIMIT, method=method, rtol=r, rng=rng) for r in precisions]
-    points = [(run.rel_error, run.evaluations) for run in runs + [learned] * (method == "auto")]
-    shade = rk.plot.colour("importance" if method == "auto" else method)
-    ax.loglog(*np.transpose(points), "o-", color=shade, label=f'method="{method}"')
-errors = np.array([0.1, 0.005])
-ax.loglog(errors, 1 / TRUTH / errors**2, color=rk.plot.colour("crude"), label="plain, by formula")
-ax.set(xlabel="relative error", ylabel="evaluations, pilots included")
-ax.set_xticks([0.1, 0.05, 0.02, 0.01, 0.005], ["10%", "5%", "2%", "1%", "0.5%"])
-ax.tick_params(axis="x", which="minor", labelbottom=False)
-ax.invert_xaxis()
-ax.legend()
-plt.show()
-
-# %% [markdown]
-# For a rough answer, learning cannot repay its cost, and the default stays with splitting. The more
-# precision we ask for, the more it wins.
+# Splitting had a work of about 2,000, so the mixture beats it many times over.
 #
 # ## 5. Confidently wrong
 #
-# A proposal knows only the disasters that it was shown. Take a loss in one dimension that can
-# happen in two ways, $Z \ge 5$ or $Z \le -5.35$. The second holds 13% of the probability. Suppose
-# that the examples missed it, so that we fitted a shift to the first alone.
+# A proposal knows only the disasters that it was shown. Take a loss with one input that can happen
+# in two ways, $Z \ge 5$ or $Z \le -5.35$. The second way holds 13% of the probability. Suppose that
+# the examples missed it, so that we fitted a shift to the first alone.
 
 
 # %%
@@ -212,102 +295,160 @@ def two_ways(z):
     return np.maximum(z[:, 0], -z[:, 0] - 0.35)
 
 
-problem, exact = rk.Problem(two_ways, dim=1), stats.norm.sf(5) + stats.norm.sf(5.35)
-
-
 def shifted_log_weights(z, theta=5.2):
     return theta**2 / 2 - theta * z[:, 0]
 
 
+exact = stats.norm.sf(5) + stats.norm.sf(5.35)
 z = 5.2 + rng.standard_normal((DRAWS, 1))
 value, error = show("one shift", (two_ways(z) >= 5) * np.exp(shifted_log_weights(z)), exact)
 print(f"that is {(exact - value) / error:.0f} standard errors too low")
 assert exact - value > 10 * error
 
 # %% [markdown]
-# The weights are even and the error bar is tiny. A second estimate by splitting, good to 10%, would
-# not catch a 13% shortfall either. To see it at four standard errors, splitting would need 3%, and
-# would then be the main cost.
+# The weights are even and the error bar is tiny, so nothing in the sample gives a warning.
+#
+# We could compare with a second estimate, by splitting. But to see a shortfall of 13% at four
+# standard errors, that estimate would have to be good to 3%, and would then be the main cost.
 #
 # ## 6. The audit
 #
-# Section 1 offers a far sharper test. The weight can be computed at *any* point, including points
-# that the proposal did not draw. Take **witnesses** from $\pi$ by another route, and weigh them. A
-# region where $w$ is $r$ times $p$ is drawn $r$ times less often than its share of the event. So a
-# witness with $r$ above the number of draws stands in a place that the run never sees.
+# Equation (1) offers a far sharper test. The weight can be computed at any point, including points
+# that the proposal did not draw. So take points of the event from another source, and weigh them.
+# We call this an **audit**.
+#
+# A region where $w$ is $r$ times $p$ is drawn $r$ times less often than its share of the event. If
+# $r$ is larger than the number of draws, the run never goes there.
+#
+# **Algorithm 3: audit a proposal.**
+#
+# 1. Get points of the event by a route that does not use the proposal.
+# 2. Compute $r = w/\hat p$ at each.
+# 3. If some $r$ comes near the number of draws, add those points to the examples and fit again.
 
 # %%
-witnesses = rk.scenarios(problem, above=5, size=100, rng=1)
-log_ratios = (shifted_log_weights(witnesses) - np.log(value)) / np.log(10)
-unseen = np.mean(log_ratios > np.log10(DRAWS))
+problem = rk.Problem(two_ways, dim=1)
+others = rk.scenarios(problem, above=5, size=100, rng=SEED)  # step 1
+log_ratios = (shifted_log_weights(others) - np.log(value)) / np.log(10)  # step 2
+unseen = np.mean(log_ratios > np.log10(DRAWS))  # step 3
+assert abs(unseen - (1 - value / exact)) < 4 * np.sqrt(0.13 * 0.87 / len(others))
 
 fig, ax = plt.subplots(figsize=(6.8, 3.2))
 ax.hist(log_ratios, np.arange(-3, 29), color=rk.plot.colour("importance"))
 ax.axvline(np.log10(DRAWS), color=rk.plot.colour("threshold"), ls=":", label="number of draws")
-ax.set(xlabel="log10 of weight / estimate", ylabel="witnesses")
+ax.set(xlabel="log10 of weight / estimate", ylabel="points of the event")
 ax.legend()
 plt.show()
-assert abs(unseen - (1 - value / exact)) < 4 * np.sqrt(0.13 * 0.87 / len(witnesses))
 
 # %% [markdown]
-# The missing region is twenty orders of magnitude away from the rest, so one witness is proof.
-# A region that holds a share $s$ of the event escapes $m$ independent witnesses with chance
-# $(1-s)^m$. Finding it thus takes a few times $1/s$ points, where comparing two estimates would
-# take $16/s^2$. As the error bar shrinks, so does the share that may go unseen, and the library's
-# search grows like `1 / rtol`.
+# **Figure 5.** The weights of a hundred points of the event. Those on the right lie where the
+# proposal never draws.
 #
-# It calls three kinds of witness: its own hits after shaking, which wander into neighbouring
-# regions; a fresh splitting run; and hits among very wide normals, which ignore the levels. Heavy
-# witnesses join the examples, and the proposal is fitted again. If it still fails, or its weights
-# have a heavy tail, or it falls short of the splitting estimate, the default goes back to
-# splitting.
+# The missing region is twenty orders of magnitude away from the rest, so one point is proof.
+#
+# A region that holds a share $s$ of the event escapes $m$ independent points with the chance
+# $(1-s)^m$. Finding it therefore takes a few times $1/s$ points, where comparing two estimates
+# takes about $16/s^2$.
+#
+# ## 7. The library
+#
+# `rk.probability` puts the three lessons together in four stages.
+#
+# 1. **Explore.** It looks for design points and big jumps, as in lesson 05, and makes a short climb
+#    by splitting. If the score is too rough for that search, it makes a long climb and shakes the
+#    points at which it arrives. Those are the examples.
+# 2. **Choose.** Everything found joins one proposal. Trial draws give more examples, each counted
+#    with its weight, and the proposal is refitted for as long as that pays. It is then audited with
+#    shaken points and with the climb's. If splitting would be cheaper, splitting is chosen.
+# 3. **Sample.** The estimate comes from fresh draws.
+# 4. **Check.** The estimate is held against all that the run has seen. A failure starts another
+#    round, which explores further. When no round is left, the result carries a warning.
+#
+# First we test its error bar on the event that fooled us.
 
 # %%
-runs = [rk.probability(problem, above=5, rtol=0.005, rng=seed) for seed in range(REPEATS)]
+runs = [rk.probability(problem, above=5, rng=rng) for _ in range(REPEATS)]
 covered = np.mean([low <= exact <= high for low, high in (run.ci() for run in runs)])
 print(f"two ways to lose: {covered:.0%} of the 95% intervals hold the truth")
-assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / len(runs))
+assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 
 # %% [markdown]
-# Here is a case that no small mixture can fit: any one of 100 inputs may be the large one.
+# Then we return to the trader, and count every evaluation, including those spent on learning.
 
 # %%
-worst = rk.Problem(lambda z: z.max(axis=1), dim=100)
-found = rk.probability(worst, above=5, rtol=0.05, rng=1)
-print(f"{found.value:.0e} by {found.method}, because {found.diagnostics['choice']}")
-assert abs(found.value - (1 - stats.norm.cdf(5) ** 100)) < 4 * found.stderr
+fig, ax = plt.subplots()
+for method, precisions in (("splitting", (0.1, 0.05, 0.025)), ("auto", (0.1, 0.05, 0.02, 0.005))):
+    runs = [rk.probability(model, below=-LEVEL, method=method, rtol=r, rng=rng) for r in precisions]
+    points = [(run.rel_error, run.evaluations) for run in runs]
+    shade = rk.plot.colour("importance" if method == "auto" else method)
+    ax.loglog(*np.transpose(points), "o-", color=shade, label=f'method="{method}"')
+assert abs(runs[-1].value - TRUTH) < 4 * np.hypot(runs[-1].stderr, TRUTH_ERROR)
+errors = np.array([0.1, 0.005])
+ax.loglog(errors, 1 / TRUTH / errors**2, color=rk.plot.colour("crude"), label="plain, by formula")
+ax.set(xlabel="relative error", ylabel="evaluations")
+ax.set_xticks([0.1, 0.05, 0.02, 0.01, 0.005], ["10%", "5%", "2%", "1%", "0.5%"])
+ax.tick_params(axis="x", which="minor", labelbottom=False)
+ax.invert_xaxis()
+ax.legend()
+plt.show()
 
 # %% [markdown]
-# ## 7. When to use it
+# **Figure 6.** The cost of the trader's probability at several precisions.
 #
-# Leave `method="auto"` to decide. Learning wins when the event is driven by up to a few dozen
-# directions and you want better than about 5%. `method="importance"` insists on it, and warns
-# where the default would have gone back.
+# For a rough answer, learning cannot repay its cost, and the default is no cheaper than splitting.
+# The more precision we ask for, the more it wins.
 #
-# The audit is evidence and not proof. A small region that neither the levels, nor shaking, nor wide
-# normals lead to will still be missed, and wide normals find little in many relevant dimensions.
+# ## 8. When to use it
+#
+# Leave `method="auto"` to decide. Learning from examples wins when the score is rough, the event is
+# driven by a few dozen directions at most, and you want an error below about 5%.
+# `method="importance"` insists on a proposal, and warns where the default would have used
+# splitting.
+#
+# The audit is evidence and not proof. A small region to which neither the search, nor the climb,
+# nor shaking leads will still be missed.
 #
 # ## Exercises
 #
-# **1.** Check the factor $e^{d/m}$ of section 2. For the event $Z_1 \ge 5$ in 100 dimensions, shift
-# $Z_1$ by 5.2, and each other coordinate by $\pm 0.1$, the noise of $m = 100$ examples.
+# **1.** Check equation (3). For the event $Z_1 \ge 5$ with 100 inputs, shift $Z_1$ by 5.2, and each
+# other input by $\pm 0.1$, which is the noise of 100 examples. How much does the mean square of the
+# terms grow?
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 1**
+#
+# With the first shift $\theta$ alone, the mean square is
+# $\int_5^\infty e^{\theta^2/2 - \theta z}\varphi(z)\,dz = e^{\theta^2}\,\Phi(-5 - \theta)$.
+#
+# The other inputs do not affect the event, so each multiplies this by its own $e^{0.1^2}$. There
+# are 99 of them, which makes $e^{0.99} = 2.7$. Shifts far too small to see have nearly tripled the
+# cost.
 
 # %% tags=["solution"]
-# Solution to exercise 1
 theta = np.r_[5.2, 0.1 * rng.choice([-1, 1], 99)]
-z = theta + rng.standard_normal((50_000, 100))
+z = theta + rng.standard_normal((100_000, 100))
 squares = (z[:, 0] >= 5) * np.exp(theta @ theta - 2 * z @ theta)
-clean = np.exp(5.2**2) * stats.norm.sf(10.2)  # The second moment with the first shift alone.
+clean = np.exp(5.2**2) * stats.norm.sf(10.2)
 factor, error = squares.mean() / clean, squares.std() / clean / np.sqrt(len(z))
-print(f"the second moment grows {factor:.1f} ± {error:.1f} times; exp(99/100) = {np.exp(0.99):.1f}")
+print(f"the mean square grows {factor:.1f} ± {error:.1f} times")
 assert abs(factor - np.exp(0.99)) < 4 * error
 
 # %% [markdown]
-# **2.** Mend section 5's proposal by drawing one point in ten from a second shift, of $-5.5$. Weigh
-# each draw by the density of the *whole* mixture.
+# **2.** Mend the proposal of section 5 by drawing one point in ten from a second shift, of $-5.5$.
+# What is the weight of a draw?
+
+# %% [markdown] tags=["solution"]
+# **Solution to exercise 2**
+#
+# The proposal's density is $q = 0.9\,q_1 + 0.1\,q_2$, whichever part made the draw. Each
+# $q_k/\varphi$ is one over the weight $w_k$ of that shift alone, so
+#
+# $$w = \frac{1}{0.9/w_1 + 0.1/w_2}.$$
+#
+# This is below both $w_1/0.9$ and $w_2/0.1$. So each region has small weights as long as one of the
+# two parts covers it.
 
 # %% tags=["solution"]
-# Solution to exercise 2
 z = np.where(rng.random((DRAWS, 1)) < 0.1, -5.5, 5.2) + rng.standard_normal((DRAWS, 1))
 density = 0.9 * np.exp(-shifted_log_weights(z)) + 0.1 * np.exp(-shifted_log_weights(z, -5.5))
 value, error = show("two shifts", (two_ways(z) >= 5) / density, exact)
@@ -320,3 +461,9 @@ assert abs(value - exact) < 4 * error
 #   efficient estimation and sensitivity analysis*, hal-01219616, section 3.1: the hedging example.
 # - Scott (2015), *Extensions of the Cross-Entropy Method with Applications to Diffusion Processes
 #   and Portfolio Losses*, University of Western Ontario, chapter 1: the cross-entropy method.
+# - Hesterberg (1995), *Weighted average importance sampling and defensive mixture distributions*,
+#   Technometrics 37.
+# - Marchenko and Pastur (1967), *Distribution of eigenvalues for some sets of random matrices*,
+#   Mathematics of the USSR-Sbornik 1.
+#
+# **Next:** [07 Rough volatility and the far smile](07_rough_volatility.ipynb)

@@ -14,7 +14,7 @@ from scipy import integrate, optimize, special, stats
 import rarekit as rk
 from studies.case import Case
 
-# The quadratures are good to this relative error, which tests/test_studies.py checks.
+# The quadratures are good to this relative error, which tests/test_generator.py checks.
 KNOWN_TO = 1e-3
 
 

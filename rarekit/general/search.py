@@ -292,7 +292,7 @@ class _Searcher:
         return 0
 
     def _descend(self, start: np.ndarray, anew: bool = False) -> bool:
-        """Add the region that a descent finds, and say whether it is a design point that matters."""
+        """Add the region that a descent finds. True if it is a design point that matters."""
 
         def known(point: np.ndarray) -> bool:
             return not anew and bool(self.ways.explains(point[:, None])[0])

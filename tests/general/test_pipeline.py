@@ -10,6 +10,7 @@ from rarekit.general import choose, explore, fitting
 from rarekit.general.audit import Audit
 from rarekit.proposal.mixture import Mixture
 from rarekit.proposal.shifts import Shifts
+from studies import generator
 from studies.cases import heavy
 from studies.cases.general import (
     DECEPTIVE_TRUTH,
@@ -160,3 +161,17 @@ def test_a_model_that_fails_only_on_absurd_inputs_still_works():
         return x[:, 0]
 
     assert_agrees(rk.probability(rk.Problem(score, 3), above=5, rng=0), tail(5))
+
+
+@pytest.mark.parametrize("seed", [138, 144, 147, 180, 327])
+def test_shocks_and_heavy_lines_on_a_skewed_body_are_all_counted(seed):
+    case = generator.problem(seed)
+    assert_agrees(case.run(rng=0), case.truth, case.truth_stderr, rtol=0.02)
+
+
+def test_a_quadratic_form_in_turned_axes_is_right_and_cheap():
+    turn = stats.ortho_group(100, seed=0).rvs()[:, :20]
+    problem = rk.Problem(lambda x: np.square(x @ turn).sum(axis=1), 100)
+    estimate = rk.probability(problem, above=stats.chi2.isf(1e-8, 20), rng=0)
+    assert_agrees(estimate, 1e-8, rtol=0.02)
+    assert estimate.evaluations < 150_000

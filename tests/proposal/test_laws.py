@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rarekit.core import Stream
+from rarekit.proposal.frames import TurnedLaw
 from rarekit.proposal.mixture import Mixture
 from rarekit.proposal.normals import Normals, Subspace, fit_normals
 from rarekit.proposal.shifts import Jumps, Shifts
@@ -20,7 +21,14 @@ def random_laws(seed, dim=3):
     axes = stats.ortho_group(2, seed=seed).rvs(2)
     normals = Normals(shares, centres[:, :2], scales[:, :2] ** 2, axes)
     subspace = Subspace(np.linalg.qr(rng.normal(size=(dim, 2)))[0], normals)
-    return [shifts, jumps, subspace, Mixture((shifts, jumps, subspace), np.array([0.2, 0.5, 0.3]))]
+    turned = TurnedLaw(stats.ortho_group(dim, seed=seed).rvs(), jumps)
+    return [
+        shifts,
+        jumps,
+        subspace,
+        turned,
+        Mixture((shifts, jumps, subspace), np.array([0.2, 0.5, 0.3])),
+    ]
 
 
 @settings(derandomize=True, deadline=None, max_examples=10)
