@@ -465,4 +465,4 @@ assert abs(deep.value - stats.norm.cdf(-8)) < 4 * deep.stderr
 #   (sections 2.2 and 2.3), and the firms (section 3.2). Its tables and its default curves are in
 #   [the replication](replications/agarwal2017.ipynb).
 #
-# **Next:** [06 Learning a proposal, and catching it out](06_learned_proposals.ipynb)
+# **Next:** [05 Design points and heavy tails](05_design_points.ipynb)

@@ -307,8 +307,8 @@ print(f"with {part:.0%} of the shift: {value:.2e} ± {error:.0e}")
 print(f"that is {value / exact:.1%} of the exact answer")
 
 # %% [markdown]
-# The second fault is far worse. The estimate has a small error bar, and it is a small part of the
-# truth. The picture shows why.
+# The second fault is far worse. The estimate is a small part of the truth, and its error bar
+# gives no hint of that. The picture shows why.
 
 # %%
 fig, ax = plt.subplots()
@@ -406,6 +406,9 @@ plt.show()
 
 # %% [markdown]
 # **Figure 5.** The insurer's ways to lose, and the inputs that matter in each.
+#
+# The table warns that its formulas disagree with the simulation. For the second way FORM is far too
+# low and SORM far too high, because each of SORM's 49 factors is only approximate.
 #
 # ## 8. Breaking it
 #

@@ -277,7 +277,7 @@ def show(name, terms, truth):
 
 
 for components in (1, COMPONENTS):
-    value, error = show(f"{components} components", learned_terms(components), TRUTH)
+    value, error = show(f"mixture of {components}", learned_terms(components), TRUTH)
 assert abs(value - TRUTH) < 4 * np.hypot(error, TRUTH_ERROR) < TRUTH / 3
 
 # %% [markdown]
@@ -417,19 +417,16 @@ plt.show()
 # %% [markdown] tags=["solution"]
 # **Solution to exercise 1**
 #
-# With the first shift $\theta$ alone, the mean square is
-# $\int_5^\infty e^{\theta^2/2 - \theta z}\varphi(z)\,dz = e^{\theta^2}\,\Phi(-5 - \theta)$.
-#
-# The other inputs do not affect the event, so each multiplies this by its own $e^{0.1^2}$. There
+# The weight is a product of one factor for each input. The other inputs do not affect the event, so
+# their factors are independent of it, and each multiplies the mean square by $e^{0.1^2}$. There
 # are 99 of them, which makes $e^{0.99} = 2.7$. Shifts far too small to see have nearly tripled the
 # cost.
 
 # %% tags=["solution"]
-theta = np.r_[5.2, 0.1 * rng.choice([-1, 1], 99)]
-z = theta + rng.standard_normal((100_000, 100))
-squares = (z[:, 0] >= 5) * np.exp(theta @ theta - 2 * z @ theta)
-clean = np.exp(5.2**2) * stats.norm.sf(10.2)
-factor, error = squares.mean() / clean, squares.std() / clean / np.sqrt(len(z))
+theta = 0.1 * rng.choice([-1, 1], 99)
+z = theta + rng.standard_normal((200_000, 99))
+squares = np.exp(theta @ theta - 2 * z @ theta)  # These inputs' factor in the squared weight.
+factor, error = squares.mean(), squares.std() / np.sqrt(len(z))
 print(f"the mean square grows {factor:.1f} ± {error:.1f} times")
 assert abs(factor - np.exp(0.99)) < 4 * error
 

@@ -69,7 +69,7 @@ class Ways:
     def log_masses(self) -> np.ndarray:
         """A rough log probability of each region, each jump and each turned way."""
         regions = [region.law.log_mass for region in self.regions]
-        turned = self.turned.log_masses if self.turned else []
+        turned = self.turned.log_masses if self.turned else np.zeros(0)
         return np.concatenate([regions, *(pushes.log_masses for pushes in self.pushes), turned])
 
     @property

@@ -99,8 +99,8 @@ def test_splitting_alone_is_told_of_the_catastrophe_that_it_misses():
 def test_a_small_budget_gives_an_interval_that_holds(problem, event, truth, budget):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rk.EstimateWarning)
-        runs = [rk.probability(problem, **event, max_evaluations=budget, rng=s) for s in range(20)]
-    assert sum(run.ci()[0] <= truth <= run.ci()[1] for run in runs) >= 16
+        runs = [rk.probability(problem, **event, max_evaluations=budget, rng=s) for s in range(40)]
+    assert sum(run.ci()[0] <= truth <= run.ci()[1] for run in runs) >= 32
     assert all(run.reached or run.ci()[1] >= truth for run in (r._statistic for r in runs))
 
 
