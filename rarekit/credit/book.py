@@ -12,6 +12,8 @@ from typing import Any, Self, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rarekit.tables.cells import TableWarning, listing
+
 Floats = NDArray[np.float64]
 Labels = Iterable[object] | None
 
@@ -165,10 +167,7 @@ class Book:
 
     def _warn_of_conflict(self, rows: np.ndarray, what: str, rule: str) -> None:
         if rows.any():
-            from rarekit.tables import TableWarning
-
-            found = [repr(self.obligor_ids[k]) for k in np.unique(self.borrower[rows])]
-            who = ", ".join(found[:3]) + (f" and {len(found) - 3:,} more" if found[3:] else "")
+            who = listing((repr(self.obligor_ids[k]) for k in np.unique(self.borrower[rows])), 3)
             note = f"Obligors whose loans have different {what}: {who}. Each takes {rule}."
             self._store(notes=(*self.notes, note))
             warnings.warn(note, TableWarning, stacklevel=4)
@@ -278,7 +277,7 @@ def _borrowers(
     given = labels("obligor", obligor, len(ids))
     if given is None:
         return None, ids, np.arange(len(ids))
-    # Loans with no obligor must not become one giant borrower, so each is keyed by its row.
+    # Loans with no obligor must not become one huge borrower, so each is keyed by its row.
     keys = [k if label in ("", "None", "nan", "<NA>") else label for k, label in enumerate(given)]
     position = {key: k for k, key in enumerate(dict.fromkeys(keys))}
     distinct = tuple(ids[key] if isinstance(key, int) else key for key in position)

@@ -90,7 +90,7 @@ HEADINGS = {
         f"{_joined('id', f'{_PARTIES} {_OTHER_PARTIES}')} companyid firmid memberid cif lei",
     ),
     "name": (
-        "name " + _joined(f"{_PARTIES} company", "name"),
+        "name " + _joined(f"{_PARTIES} company", "name legalname fullname shortname"),
         f"{_PARTIES} company issuer loan",
         _joined(_OTHER_PARTIES, "name -"),
     ),
@@ -152,6 +152,11 @@ def is_identifier(heading: str) -> bool:
     """Whether a heading announces ids or numbers, as "Borrower no." and "CustomerID" do."""
     said = words(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading.replace("#", " no")))
     return "obligor" in _ranks(heading) or not set(_NUMBERS.split()).isdisjoint(said)
+
+
+def is_unknown(heading: str) -> bool:
+    """Whether a heading fits no field, and announces no category, date or flag."""
+    return not _ranks(heading) and (_NOT_A_VALUE - {"name"}).isdisjoint(words(heading))
 
 
 def find_header(rows: list[list[Cell]], chosen: dict[str, str | None]) -> int | None:
@@ -218,7 +223,7 @@ def refuse_rivals(table: Table, field: str, found: list[int]) -> None:
 
 def missing(table: Table, field: str) -> str:
     """A message about an absent field. It never suggests a column that is known to be another."""
-    unknown = [h for h in table.header if not _ranks(h) and _NOT_A_VALUE.isdisjoint(words(h))]
+    unknown = [h for h in table.header if is_unknown(h) and "name" not in words(h)]
     return (
         f"there is no {field} column. Name it with columns={{{field!r}: ...}}."
         f"{did_you_mean(field, unknown)} "

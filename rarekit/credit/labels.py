@@ -9,11 +9,14 @@ from collections.abc import Collection
 import numpy as np
 
 from rarekit.credit.book import Floats
-from rarekit.credit.headings import candidates, is_identifier
+from rarekit.credit.headings import candidates, is_identifier, is_unknown
 from rarekit.tables import Table
 from rarekit.tables.cells import fold, is_missing, listing, quote, usual_spelling
+from rarekit.tables.delimited import is_value
 
 _NO_SECTOR = "(no sector)"
+# Groups of more rows than this, on average, are sooner grades or regions than borrowers.
+_MOST_LOANS = 20
 # Such a label stands for no one in particular, so its loans do not belong together.
 _NOBODY = re.compile(r"unknown|various|misc(ellaneous)?|others?|confidential|undisclosed|anonymous")
 
@@ -75,10 +78,15 @@ def read_obligors(table: Table, column: int, count: Floats) -> list[str]:
 
 def note_possible_obligor(table: Table, unused: list[int], pd: Floats) -> None:
     """Warn of a column that looks like a borrower: many small groups of rows, each with one PD."""
-    for column in (k for k in unused if is_identifier(table.header[k])):
-        labels, heading = table.texts(column), table.header[column]
+    for column in unused:
+        heading, first = table.header[column], table.rows[0][column]
+        # Rows that all have one PD would fit any grouping, so then only an id is suspected.
+        could_be_names = is_unknown(heading) and not is_value(first) and np.ptp(pd) > 0
+        if not (is_identifier(heading) or could_be_names):
+            continue
+        labels = table.texts(column)
         groups = len(set(labels))
-        are_small = all(labels) and max(1, len(labels) / 20) < groups < len(labels)
+        are_small = all(labels) and max(1, len(labels) / _MOST_LOANS) < groups < len(labels)
         if are_small and len(set(zip(labels, pd.tolist()))) == groups:
             table.note(
                 f"Each row defaults on its own. If {quote(heading)} tells the borrower, pass "

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rarekit.credit.book import BookLabels, FactorBook, Floats, Labels, columns, labels, require
 from rarekit.credit.portfolio import stressed
+from rarekit.credit.ratings import grade_key
 from rarekit.credit.transitions import Transitions
 
 
@@ -60,8 +61,9 @@ class Migration(FactorBook):
     ) -> None:
         matrix = Transitions.of(transitions)
         grades = labels("rating", [rating] if isinstance(rating, str) else rating, None) or ()
-        if set(matrix.states) <= set(getattr(values, "columns", ())):
-            values = values[list(matrix.states)]
+        headings = {grade_key(str(name)): name for name in getattr(values, "columns", ())}
+        if set(map(grade_key, matrix.states)) <= set(headings):
+            values = values[[headings[grade_key(state)] for state in matrix.states]]
         matrices = {"values": values, "loadings": loadings}
         start, values, loadings = columns(matrices, rating=matrix.positions(grades))
         if values.shape[1] != len(matrix.states):

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from rarekit.credit.book import Book, BookLabels, Floats, Labels, columns, labels, numbers, require
+from rarekit.tables.cells import listing
 
 # Weights printed to two decimals may add up to this much over 1.
-_ROUNDING = 0.011
+WEIGHT_ROUNDING = 0.011
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -71,12 +72,11 @@ class CreditRiskPlus(Book):
         require("lgd", lgd, (lgd >= 0) & (lgd <= 1), "a fraction from 0 to 1", self.ids)
         least, total, sectors = weights.min(axis=1), weights.sum(axis=1), weights.shape[1]
         require("weights", least, least >= 0, "0 or more", self.ids)
-        require("the sum of weights", total, total <= 1 + _ROUNDING, "at most 1", self.ids)
-        numbered = tuple(f"Sector {k + 1}" for k in range(sectors))
-        names = labels("factor_names", factor_names, sectors) or numbered
-        if hasattr(variances, "items"):  # Labelled variances are matched by name where they can be.
-            named = {str(name): value for name, value in variances.items()}
-            variances = [named[name] for name in names] if set(names) <= set(named) else variances
+        require("the sum of weights", total, total <= 1 + WEIGHT_ROUNDING, "at most 1", self.ids)
+        given = labels("factor_names", factor_names, sectors)
+        names = given or tuple(f"Sector {k + 1}" for k in range(sectors))
+        if hasattr(variances, "items"):
+            variances = _in_order(dict(variances.items()), names, given is not None)
         variances = numbers("variances", variances, 1)
         if len(variances) not in (1, sectors):
             raise ValueError(f"variances has {len(variances)} values for {sectors} sectors")
@@ -96,3 +96,13 @@ class CreditRiskPlus(Book):
         variances = np.maximum(self.variances, 1e-14)
         quantiles = variances * special.gammaincinv(1 / variances, level)
         return float(self.expected_losses() @ (1 + self.weights @ (quantiles - 1)))
+
+
+def _in_order(variances: dict[Any, Any], names: tuple[str, ...], are_named: bool) -> list[Any]:
+    """Labelled variances by their sectors' names, or as they stand if either side has none."""
+    by_name = {str(name): value for name, value in variances.items()}
+    if not (missing := [repr(name) for name in names if name not in by_name]):
+        return [by_name[name] for name in names]
+    if are_named and list(variances) != list(range(len(variances))):
+        raise ValueError(f"variances has no value for {listing(missing)}")
+    return list(variances.values())

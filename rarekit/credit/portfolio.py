@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from rarekit.core import checks
-from rarekit.credit.book import MAX_COUNT as MAX_COUNT
 from rarekit.credit.book import (
     BookLabels,
     FactorBook,
@@ -141,12 +140,8 @@ class Portfolio(FactorBook):
         >>> round(float(book.loadings[0] @ book.loadings[1]), 3)
         0.1
         """
-        notes = (notes,) if isinstance(notes, str) else tuple(notes)
-        if correlation is None:
-            correlation = basel_correlation(np.clip(numbers("pd", pd, 1), 0, 1))
-            notes += ("No asset correlations were given, so the Basel corporate formula was used.",)
-        rho = numbers("correlation", correlation, 1)
-        require("correlation", rho, (rho >= 0) & (rho < 1), "at least 0 and below 1")
+        rho, assumed = asset_correlations(pd, correlation)
+        notes = ((notes,) if isinstance(notes, str) else tuple(notes)) + assumed
         sectors = labels("sectors", sectors, None)
         given = {"exposure": exposure, "pd": pd, "lgd": lgd, "count": count, "correlation": rho}
         rows = len(columns({}, **given, sectors=np.zeros(len(sectors or "1")))[0])
@@ -188,6 +183,16 @@ def stressed(chance: Floats, loadings: Floats, level: float) -> Floats:
     """A chance of falling below a cut, given one factor at its quantile (Vasicek, 2002)."""
     rho = np.square(loadings).sum(axis=1)
     return np.asarray(ndtr((ndtri(chance) + np.sqrt(rho) * ndtri(level)) / np.sqrt(1 - rho)))
+
+
+def asset_correlations(pd: ArrayLike, given: ArrayLike | None) -> tuple[Floats, tuple[str, ...]]:
+    """The correlations that were given, or else Basel's and a note that says so."""
+    if given is None:
+        note = "No asset correlations were given, so the Basel corporate formula was used."
+        return basel_correlation(np.nan_to_num(numbers("pd", pd, 1)).clip(0, 1)), (note,)
+    rho = numbers("correlation", given, 1)
+    require("correlation", rho, (rho >= 0) & (rho < 1), "at least 0 and below 1")
+    return rho, ()
 
 
 def basel_correlation(pd: ArrayLike) -> Floats:

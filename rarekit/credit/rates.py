@@ -32,8 +32,8 @@ def read_rates(
     if looks_like_percent and not (scaled or marked):
         least = values[values > 0].min()
         advice = (
-            f"If these are percentages in every row, so that {least:g} means {least:g}%, call the "
-            f"column {quote(table.header[column] + ' (%)')}"
+            f"If these are percentages in every row, so that {least:g} means {least:g}%, add % to "
+            f"each or call the column {quote(table.header[column] + ' (%)')}"
         )
     if top > 1 and not pools:
         odd = "The other rows do not look like percentages, so correct the rows named"

@@ -1,16 +1,18 @@
-"""A rating scale, which gives a PD to each grade: from a mapping, a file or a sheet."""
+"""Tables that give a number to each label, as a rating scale gives a PD to each grade."""
 
 from __future__ import annotations
 
-import math
 import os
 import re
+from collections.abc import Sequence
 from typing import Any
 
-from rarekit.credit.headings import candidates
+import numpy as np
+
+from rarekit.credit.headings import candidates, holds_numbers
 from rarekit.credit.rates import read_rates
 from rarekit.tables import Table, TableError, layout
-from rarekit.tables.cells import Cell, fold, quote, text
+from rarekit.tables.cells import Cell, fold, listing, quote, text
 from rarekit.tables.delimited import is_value
 from rarekit.tables.sheets import Sheet, load
 from rarekit.tables.table import NO_HEADER, find_table, search
@@ -75,14 +77,32 @@ def find_pairs(rows: list[list[Cell]]) -> int | None:
 
 def read_scale(table: Table) -> dict[str, float]:
     """The PD of each grade that has one."""
-    used = [k for k in range(len(table.header)) if any(table.texts(k))]
     pds = candidates(table.header, "pd", candidates(table.header, "pd_std")[1])[1]
-    grades = candidates(table.header, "rating", pds)[1] or [k for k in used if k not in pds]
-    pds = pds or [k for k in used if k not in grades[:1]]
-    if len(pds) != 1 or not grades:
-        raise table.error("a rating scale needs a column 'Rating' and just one column 'PD'")
-    scale, values = dict[str, tuple[str, float]](), read_rates(table, pds[0], "PD", gaps=True)
-    for row, (grade, value) in enumerate(zip(table.texts(grades[0]), values.tolist())):
-        if not math.isnan(value) and scale.setdefault(grade_key(grade), (grade, value))[1] != value:
-            raise table.error(f"the grade {quote(grade)} has another PD above", row, pds[0])
-    return dict(scale.values())
+    column, rows = look_up(table, "PD", pds, candidates(table.header, "rating", pds)[1])
+    values = read_rates(table, column, "PD", gaps=True)
+    return {grade: float(values[row]) for grade, row in rows.items()}
+
+
+def look_up(
+    table: Table, what: str, of_numbers: Sequence[int], of_labels: Sequence[int] = ()
+) -> tuple[int, dict[str, int]]:
+    """The column of numbers, and the row of each label that has one.
+
+    The arguments are the columns whose headings fit. Failing those, the labels come first.
+    """
+    used = [k for k in range(len(table.header)) if any(table.texts(k))]
+    side = [*of_labels, *(k for k in used if k not in of_numbers)][:1]
+    others = [k for k in used if k not in side]
+    found = of_numbers or [k for k in others if holds_numbers(table, k)] or others
+    if not (side and found):
+        raise table.error(f"a column of labels is needed, and beside it the {what} of each")
+    if len(found) > 1:
+        names = listing(quote(table.name(k)) for k in found)
+        raise table.error(f"the {what} could be any of {names}. Keep just one of these columns")
+    values, first = table.fractions(found[0], gaps=True), dict[str, tuple[str, int]]()
+    for row, label in enumerate(table.texts(side[0])):
+        if not np.isnan(values[row]):
+            _, earlier = first.setdefault(grade_key(label), (label, row))
+            if values[earlier] != values[row]:
+                raise table.error(f"{quote(label)} has another {what} above", row, found[0])
+    return found[0], dict(first.values())

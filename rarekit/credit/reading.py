@@ -13,7 +13,7 @@ import numpy as np
 from rarekit.bundle import sample_path
 from rarekit.core import checks
 from rarekit.credit.book import Floats
-from rarekit.credit.portfolio import Portfolio, sector_basis
+from rarekit.credit.portfolio import Portfolio, asset_correlations, sector_basis
 from rarekit.credit.rates import read_rates, with_default
 from rarekit.credit.tape import Tape
 from rarekit.tables import TableWarning
@@ -151,13 +151,12 @@ def _correlation(tape: Tape, factors: list[int], default: float | None) -> Float
     if factors:
         squares = read_rates(tape.table, factors[0], "loading", gaps=True) ** 2
         rho = with_default(tape.table, factors[0], squares, "correlation", default)
-    elif (found := tape.rates("correlation", "correlation", default)) is None:
-        return None
-    else:
-        rho = found
-    if factors or "correlation" in tape.at:
-        tape.table.require(factors[0] if factors else tape.at["correlation"], rho < 1, "below 1")
-    return rho
+        tape.table.require(factors[0], rho < 1, "below 1")
+        return rho
+    found = tape.rates("correlation", "correlation", default)
+    if found is not None and "correlation" in tape.at:
+        tape.table.require(tape.at["correlation"], found < 1, "below 1")
+    return found
 
 
 def _with_sectors(
@@ -188,20 +187,19 @@ def _with_sectors(
         or hasattr(between, "iloc")
     ):
         wanted = names or sorted(set(tape.sectors or ()))
-        between, notes = read_correlations(
+        between, remarks = read_correlations(
             between, wanted, decimal=tape.decimal, encoding=tape.encoding
         )
-        for note in notes:
+        for note in remarks:
             table.note(f"Sector correlations: {note}")
     if not names:
         return Portfolio.from_correlations(*loans, rho, sector_correlation=between, **given)
     # The weights say which mix of sectors moves an obligor, and its correlation how strongly.
-    single = Portfolio.from_correlations(*loans, rho, **given)
+    rho, notes = asset_correlations(loans[1], rho)
     basis = sector_basis(between, names)
     length = np.linalg.norm(mix := weights @ basis, axis=1, keepdims=True)
     if alone := [table.row_name(k) for k in np.flatnonzero(length < 1e-9).tolist()]:
         table.note(f"With no sector weight, these default independently: {listing(alone)}.")
     table.note(f"The factors are the sectors {listing(map(quote, names))}.", quiet=True)
-    loadings = single.loadings * mix / np.where(length < 1e-9, np.inf, length)
-    basel = [note for note in single.notes if "Basel" in note]
-    return Portfolio(*loans, loadings, factor_names=names, factor_basis=basis, notes=basel, **given)
+    loadings = np.sqrt(rho)[:, None] * mix / np.where(length < 1e-9, np.inf, length)
+    return Portfolio(*loans, loadings, factor_names=names, factor_basis=basis, notes=notes, **given)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from rarekit.credit.book import Book, Floats
 from rarekit.credit.headings import holds_numbers
 from rarekit.credit.migration import Migration
 from rarekit.credit.plus import CreditRiskPlus
-from rarekit.credit.ratings import find_pairs, grade_key
+from rarekit.credit.ratings import find_pairs, grade_key, look_up
 from rarekit.credit.reading import build_portfolio
 from rarekit.credit.tape import Tape
 from rarekit.credit.transitions import Transitions
@@ -79,7 +79,11 @@ def read_migration(
     lgd: float | None = None,
     correlation: float | None = None,
     sector_correlation: Any = None,
-    **options: Any,
+    columns: Mapping[str, str | None] | None = None,
+    ccf: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Migration:
     """Read a book with ratings and maturities, and value each row in every state.
 
@@ -112,7 +116,7 @@ def read_migration(
     [[100.0, 90.5, 40.0]]
     """
     horizon = checks.number("horizon", horizon, 0, _LONGEST_YEARS)
-    tape = Tape(source, **options)
+    tape = Tape(source, columns=columns, ccf=ccf, sheet=sheet, decimal=decimal, encoding=encoding)
     table = tape.table
     if hasattr(transitions, "columns"):
         matrix = Transitions.of(transitions)
@@ -166,7 +170,11 @@ def read_credit_risk_plus(
     *,
     ratings: Any = None,
     lgd: float | None = None,
-    **options: Any,
+    columns: Mapping[str, str | None] | None = None,
+    ccf: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> CreditRiskPlus:
     """Read a book for CreditRisk+, such as one in the layout of the R package GCPM.
 
@@ -192,12 +200,14 @@ def read_credit_risk_plus(
     >>> book.factor_names, book.expected_loss
     (('A', 'B'), 84.0)
     """
-    tape = Tape(source, **options)
+    tape = Tape(source, columns=columns, ccf=ccf, sheet=sheet, decimal=decimal, encoding=encoding)
     table, pd = tape.table, tape.pd(ratings, pools=True)
     _check_pools(tape, pd)
     if "lgd_std" in tape.at:
         table.note("In CreditRisk+ each LGD is fixed, so its standard deviation is not used.")
     names, weights = tape.weights()
+    # Unless their headings or their sum give them away, columns of weights must be named.
+    advice = "" if names else ". If columns hold weights, pass columns={'weights': 'A, B'}"
     if not names and tape.sectors and not isinstance(variances, Real | None):
         names = sorted(set(tape.sectors))
         weights = np.equal.outer(np.searchsorted(names, tape.sectors), range(len(names))) * 1.0
@@ -218,7 +228,7 @@ def read_credit_risk_plus(
         variances = (spread / np.where(mean > 0, mean, np.inf)) ** 2
         table.note("The sectors' variances come from the PDs' standard deviations.", quiet=True)
     elif isinstance(variances, str) or not isinstance(variances, Real | Sequence | np.ndarray):
-        found, column, rows = _labelled(tape, variances, "variances", names)
+        found, column, rows = _labelled(tape, variances, "variance", names, advice)
         variances = found.fractions(column, gaps=True)[rows]
         if _DEVIATION.intersection(words(found.header[column])):
             variances = variances**2
@@ -245,27 +255,21 @@ def _check_pools(tape: Tape, pd: Floats) -> None:
 
 
 def _labelled(
-    tape: Tape, given: Any, option: str, wanted: Sequence[str]
+    tape: Tape, given: Any, what: str, wanted: Sequence[str], advice: str = ""
 ) -> tuple[Table, int, list[int]]:
-    """A table of labels and numbers, its column of numbers, and the row of each wanted label."""
-    table = find_table(tape.beside(given, option), find_pairs, tape.decimal)
-    first, *others = (k for k in range(len(table.header)) if any(table.texts(k)))
-    others = [k for k in others if holds_numbers(table, k)]
-    others = [k for k in others if re.search(option[:6], key(table.header[k]))] or others
-    if len(others) != 1:
-        raise table.error(f"{option} needs a column of labels and then just one of numbers")
-    values, position = table.fractions(others[0], gaps=True), dict[str, int]()
-    for row, label in enumerate(table.texts(first)):
-        if not np.isnan(values[row]) and position.setdefault(grade_key(label), row) != row:
-            raise table.error(f"{quote(label)} is listed twice", row)
-    table.require(others[0], ~(values < 0), "0 or more")
+    """A table of spreads or variances, its column of numbers, and the row of each wanted label."""
+    table = find_table(tape.beside(given, f"{what}s"), find_pairs, tape.decimal)
+    named = [k for k, name in enumerate(table.header) if what in key(name)]
+    column, rows = look_up(table, what, [k for k in named if holds_numbers(table, k)])
+    table.require(column, ~(table.fractions(column, gaps=True) < 0), "0 or more")
+    position = {grade_key(label): row for label, row in rows.items()}
     if missing := [quote(label) for label in wanted if grade_key(label) not in position]:
-        raise table.error(f"{option} has no value for {listing(missing)}")
-    return table, others[0], [position[grade_key(label)] for label in wanted]
+        raise table.error(f"there is no value for {listing(missing)}{advice}")
+    return table, column, [position[grade_key(label)] for label in wanted]
 
 
 def _spreads(tape: Tape, given: Any, ratings: Sequence[str]) -> Floats:
-    table, column, rows = _labelled(tape, given, "spreads", ratings)
+    table, column, rows = _labelled(tape, given, "spread", ratings)
     units = "If they are in basis points or percent, add bp or % to each, or to their heading"
     values = table.fractions(column, gaps=True)
     table.require(column, ~(values > 1), "a spread from 0 to 1", f". {units}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from rarekit.credit.book import Floats
 from rarekit.credit.headings import holds_numbers
+from rarekit.credit.plus import WEIGHT_ROUNDING
 from rarekit.tables import Table, TableError, layout
 from rarekit.tables.cells import fold, key
 from rarekit.tables.headings import column_called
@@ -17,7 +18,6 @@ _WEIGHT = re.compile(
     r"(sector|sektor|industry)\w+|(s|w|sec)\d+|weight(?!ed)\w+|(?!risk|portfolio|ead|exp)\w+weight"
 )
 _SPECIFIC = re.compile(r"\w*(specific|idiosyncratic)\w*")
-_ROUNDING = 0.011  # three weights of 0.33, or of 0.34, 0.34 and 0.33
 
 
 def find_weights(
@@ -54,18 +54,18 @@ def find_weights(
                 if columns is named:
                     table.note(f"What looks like sector weights was not used ({error}).")
                 continue
-            if columns == named or (np.abs(values.sum(axis=1) - 1) <= _ROUNDING).all():
+            if columns == named or (np.abs(values.sum(axis=1) - 1) <= WEIGHT_ROUNDING).all():
                 return (*_without_specific(table, columns, values), len(named) > 1)
     return none
 
 
 def _checked(table: Table, columns: list[int]) -> Floats:
     values = np.nan_to_num(np.column_stack([table.fractions(k, gaps=True) for k in columns]))
-    if (np.abs(values.sum(axis=1) / 100 - 1) <= _ROUNDING).all():
+    if (np.abs(values.sum(axis=1) / 100 - 1) <= WEIGHT_ROUNDING).all():
         values = values / 100
     for column, weights in zip(columns, values.T):
         table.require(column, weights >= 0, "a weight of 0 or more")
-    valid = values.sum(axis=1) <= 1 + _ROUNDING
+    valid = values.sum(axis=1) <= 1 + WEIGHT_ROUNDING
     table.require(columns[0], valid, "part of sector weights that add up to at most 1")
     return values
 

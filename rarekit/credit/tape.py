@@ -85,9 +85,7 @@ class Tape:
     def column(self, field: str) -> int:
         """The position of a field's column, which then counts as used."""
         if field not in self.at:
-            apart = "".join(
-                f". {note[:-1]}" for note in self.table.notes if "separate table" in note
-            )
+            apart = f". {self.table.beside[:-1]}" if self.table.beside else ""
             raise self.table.error(headings.missing(self.table, field) + apart)
         self.used.add(self.at[field])
         return self.at[field]
@@ -121,7 +119,8 @@ class Tape:
 
     def note_possible_obligor(self, pd: Floats) -> None:
         """Warn of a column that was not read, but groups the loans as a borrower's id would."""
-        if "obligor" not in {*self.at, *self._chosen}:
+        named = [label for label in self.obligor or () if label]
+        if "obligor" not in self._chosen and len(set(named)) == len(named):
             labels.note_possible_obligor(self.table, self._unused(), pd)
 
     def labels(self) -> dict[str, Any]:

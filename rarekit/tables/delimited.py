@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import Any
 
-from rarekit.tables.cells import Cell, TableError, clean, clean_row, is_plain, quote
+from rarekit.tables.cells import Cell, TableError, clean_row, is_plain, quote
 from rarekit.tables.dates import parse_date
 from rarekit.tables.numbers import parse_number
 from rarekit.text import marked_encoding
@@ -17,6 +17,10 @@ _LATIN_PAGES = ["cp1252", "cp1250", "mac_roman", "cp1254", "cp850"]
 _OTHER_PAGES = ["cp1251", "cp932", "cp949", "gb18030", "cp950", "cp1253", "cp1255", "cp1256"]
 # The comma comes last, because it also turns up inside the numbers of the other kinds of file.
 _SEPARATORS = "\t;|,"
+# The separator is judged on this many lines, from this many characters and cells of each.
+_FIRST_LINES, _FIRST_CHARACTERS, _FIRST_CELLS = 200, 5000, 20
+# With fewer bytes outside ASCII than this, the likeness of a text to a language is noise.
+_ENOUGH_LETTERS = 200
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -79,8 +83,7 @@ def _code_page(data: bytes) -> str:
     for page in pages:
         match = from_bytes(sample, cp_isolation=[page], threshold=1.0).best()
         if match is not None:
-            # On a few names, the likeness to a language is noise.
-            likeness = match.coherence - match.chaos if high > 200 else 0
+            likeness = match.coherence - match.chaos if high > _ENOUGH_LETTERS else 0
             scores[page] = (_oddities(str(match), page), -round(likeness, 1))
     return min(scores, key=scores.__getitem__, default="cp1252")
 
@@ -100,10 +103,10 @@ def split(content: str) -> tuple[str, list[str]]:
     lines = content.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[\t;, ]*', lines[0], re.IGNORECASE):
         return declared[1], ["", *lines[1:]]
-    if all(re.fullmatch(r'("([^"]|"")*")?', line) for line in lines[:200]):
+    if all(re.fullmatch(r'("([^"]|"")*")?', line) for line in lines[:_FIRST_LINES]):
         # A spreadsheet that took each line for one cell has saved it inside quotes.
         lines = [line[1:-1].replace('""', '"') if line[:1] == '"' else line for line in lines]
-    head = [line[:5000] for line in islice(filter(str.strip, lines), 200)]
+    head = [line[:_FIRST_CHARACTERS] for line in islice(filter(str.strip, lines), _FIRST_LINES)]
     fits = {separator: _rows_with_values(head, separator) for separator in _SEPARATORS}
     if not any(fits.values()):
         fits = {separator: sum(separator in line for line in head) for separator in _SEPARATORS}
@@ -113,7 +116,7 @@ def split(content: str) -> tuple[str, list[str]]:
 
 def _rows_with_values(lines: list[str], separator: str) -> int:
     rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
-    return sum(len(row) > 1 and any(is_value(clean(cell)) for cell in row[:20]) for row in rows)
+    return sum(len(row) > 1 and any(map(is_value, clean_row(row[:_FIRST_CELLS]))) for row in rows)
 
 
 def parse(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, list[Cell]]]:

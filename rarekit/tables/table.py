@@ -33,6 +33,10 @@ HeaderFinder = Callable[[list[list[Cell]]], int | None]
 
 MAX_TITLE_ROWS = 100
 NO_HEADER = -1
+# With two-digit years, taking days for years scatters dates over this many times their span.
+_WRONG_SPAN = 4
+# How many rows of the other columns are asked for the decimal mark, when a column leaves it open.
+_ROWS_ASKED = 2000
 
 
 def read_table(
@@ -86,18 +90,15 @@ def find_table(
         labels = "; ".join(page.label for page, *_ in found)
         raise TableError(f"more than one sheet could be the table ({labels}). Set sheet")
     found = found or [place for page in filled if (place := search(page, layout.find_header))]
-    page, header, notes = max(found, key=lambda at: len(at[0].rows), default=(filled[0], 0, []))
-    table = Table(page, header, decimal)
-    for note in notes:
-        table.note(note)
-    return table
+    page, header, left_out = max(found, key=lambda at: len(at[0].rows), default=(filled[0], 0, ""))
+    return Table(page, header, decimal, left_out)
 
 
 def search(
     sheet: Sheet, find_header: HeaderFinder, join: bool = False
-) -> tuple[Sheet, int, list[str]] | None:
-    """The part of a sheet that holds the table, its header's position, and notes on the rest."""
-    tables, notes = beside.split(sheet), []
+) -> tuple[Sheet, int, str] | None:
+    """The part of a sheet that holds the table, its header's position, and a note on the rest."""
+    tables, left_out = beside.split(sheet), ""
     if len(tables) > 1:
         top = replace(sheet, rows=sheet.rows[:MAX_TITLE_ROWS])
         fitting = [t for t in tables if find_header(beside.part(top, [t]).rows) is not None]
@@ -106,13 +107,13 @@ def search(
             long = max(len(sheet.rows) / 2, beside.FEW_ROWS)
             kept = [t for t in tables if t in fitting or len(beside.part(sheet, [t]).rows) > long]
         if others := [f"{t.start + 1} to {t.stop}" for t in tables if t not in kept]:
-            notes.append(
+            left_out = (
                 f"Left out as a separate table, past an empty column: columns {listing(others)}. "
                 "If each of its rows continues the row beside it, delete the empty column."
             )
             sheet = beside.part(sheet, kept)
     header = find_header(sheet.rows[:MAX_TITLE_ROWS]) if sheet.rows else None
-    return None if header is None else (sheet, header, notes)
+    return None if header is None else (sheet, header, left_out)
 
 
 class Table:
@@ -131,10 +132,14 @@ class Table:
         Everything that was assumed or left out.
     cautions : list of str
         The notes that could change the answer.
+    beside : str
+        The note on other tables that stand beside this one, or "" if there are none.
     """
 
-    def __init__(self, sheet: Sheet, header: int, decimal: str | None = None) -> None:
-        self.label, self._sheet, self._decimal = sheet.label, sheet, decimal
+    def __init__(
+        self, sheet: Sheet, header: int, decimal: str | None = None, beside: str = ""
+    ) -> None:
+        self.label, self._sheet, self._decimal, self.beside = sheet.label, sheet, decimal, beside
         self.notes: list[str] = []
         self.cautions: list[str] = []
         self._values: dict[int, tuple[NDArray[np.float64], NDArray[np.bool_]]] = {}
@@ -163,6 +168,8 @@ class Table:
         self.drop(remarks, "a remark or a repeated header")
         if not self.rows:
             raise TableError(f"{self.label} has no data below its header")
+        if beside:
+            self.note(beside)
 
     def _refuse_spills(self, lengths: list[int], width: int, skipped: set[int]) -> None:
         """A separator inside a cell moves every later value into the wrong column."""
@@ -293,18 +300,19 @@ class Table:
         distinct = {cell: parse_date(cell, serial=True) for cell in set(cells.values())}
         readings = {k: distinct[cell] for k, cell in cells.items()}
         orders = {None: {"dmy", "mdy", "ymd"}, True: {"dmy"}, False: {"mdy"}}[dayfirst]
-        unclear, witness = [], None
+        unclear, deciding_row = [], None
         for k, reading in readings.items():
             if not reading:
                 raise self.error(self._not_a("date", cells[k]), k, column)
             if ANY_ORDER in reading:
                 continue
             if orders.isdisjoint(reading):
-                if witness is None:
+                if deciding_row is None:
                     raise self.error(f"{quote(cells[k])} does not fit {dayfirst=}", k, column)
-                raise self._clash("has day and month in another order than", k, witness, column)
+                how = "has day and month in another order than"
+                raise self._clash(how, k, deciding_row, column)
             if not orders <= reading.keys():
-                orders, witness = orders & reading.keys(), k
+                orders, deciding_row = orders & reading.keys(), k
             unclear.append(k)
         typed = [cell for cell in cells.values() if isinstance(cell, datetime.date)]
         if unclear and len(typed) > 1 and all(cell.day <= 12 for cell in typed):
@@ -319,9 +327,9 @@ class Table:
             for order in (sorted(orders) if unclear else [ANY_ORDER])
         }
         if "ymd" in meanings and len(meanings) > 1:
-            # With two-digit years, taking days for years scatters the dates over decades.
             spans = {o: max(dates.values()) - min(dates.values()) for o, dates in meanings.items()}
-            meanings = {o: meanings[o] for o in meanings if spans[o] <= 4 * min(spans.values())}
+            longest = _WRONG_SPAN * min(spans.values())
+            meanings = {o: meanings[o] for o in meanings if spans[o] <= longest}
         first, *others = meanings.values()
         for k in unclear:
             if rival := next((dates[k] for dates in others if dates[k] != first[k]), None):
@@ -396,7 +404,7 @@ class Table:
     def _proven_marks(self) -> set[str]:
         marks: set[str | None] = set()
         for column in range(len(self.header)):
-            cells = [row[column] for row in self.rows[:2000] if not is_missing(row[column])]
+            cells = [row[column] for row in self.rows[:_ROWS_ASKED] if not is_missing(row[column])]
             numbers = [number for cell in cells if (number := parse_number(cell))]
             if len(numbers) > len(cells) / 2:
                 marks.update(number.mark for number in numbers)

@@ -11,6 +11,11 @@ from rarekit.tables.cells import is_missing, quote
 from rarekit.tables.layout import is_total, mentions_total, rows_mentioning_total
 from rarekit.tables.table import Table
 
+# A total may differ by this share from the sum of its rounded parts.
+_ROUNDING = 5e-4
+# Among fewer rows than this, one can equal the sum of the others by chance.
+_MANY_ROWS = 5
+
 
 def drop_totals(
     table: Table,
@@ -45,7 +50,9 @@ def drop_totals(
         sums = [*kept] * (k - len(totals) > 1) + [*section] * (k - start > 1)
         if (mentioned and lacking) or (exact and last > 1 and k == 0):
             sums += [*section, *(above[-1] - both[k])]
-        adds_up = values[k] != 0 and any(math.isclose(values[k], s, rel_tol=5e-4) for s in sums)
+        adds_up = values[k] != 0 and any(
+            math.isclose(values[k], s, rel_tol=_ROUNDING) for s in sums
+        )
         # A firm has an id of its own, and a total has none.
         own_id = len(labels) > 1 and not (lacking or mentions_total(row[labels[0]]))
         if (exact and lacking) or (adds_up and (lacking or (mentioned and not own_id))):
@@ -64,7 +71,7 @@ def drop_totals(
                 k,
                 amount,
             )
-        if adds_up and k == last and (k >= 5 or (exact and k > 1)):
+        if adds_up and k == last and (k >= _MANY_ROWS or (exact and k > 1)):
             table.note(
                 f"The last row, {table.row_name(k)}, equals the sum of the others but was "
                 "kept as data. Delete it if it is a total."

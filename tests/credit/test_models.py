@@ -188,6 +188,7 @@ def test_credit_risk_plus_is_coherent(rows, variance, level):
         (lambda: risk(plus_book(), method="crude"), "not sampled"),
         (lambda: CreditRiskPlus(1, 0.1, weights=[[0.7, 0.7]], variances=1), "at most 1"),
         (lambda: CreditRiskPlus(1, 0.1, weights=[[0.5, 0.5]], variances=[1, 2, 3]), "3 values"),
+        (lambda: CreditRiskPlus(1, 0.1, 1, 1, pd.Series({"b": 1}), factor_names=["a"]), "for 'a'"),
         (lambda: Migration([[1, 2]], ["A"], TWO_RATINGS), "one column for each state"),
         (lambda: Migration([[3, 2, 1]], ["C"], TWO_RATINGS), "'C' at position 0"),
         (lambda: Portfolio(1, 0.1, 0.5, lgd_loading=0.3), "needs lgd_std"),

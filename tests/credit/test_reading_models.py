@@ -39,6 +39,11 @@ def bonds(book=BOOK, matrix=MATRIX, spreads=SPREADS, **options):
         "Grade,1,2,D\n1,90,10,0\n2,10,80,10\n",
         "Grade,1,2,3\n1,90,10,0\n2,10,80,10\n3,0,0,100\n",
         ",,A,B,D\nFrom,A,90,10,0\n,B,10,80,10\n",
+        "From,A,B,D,Remarks\n,%,%,%,\nA,90,10,0,checked\nB,10,80,10,\n",
+        "Rating,Issuers,A (%),B (%),Default (%)\nA,120,90,10,0\nB,300,10,80,10\n",
+        "From/to,A,B,D\nA,90,10,0\n,(7.2),(3.1),(0.0)\nB,10,80,10\n,(1.2),(3.1),(1.0)\n",
+        ",Rating,A,B,D\n0,A,90,10,0\n1,B,10,80,10\n",
+        ",C,D,Default\nC,90,10,0\nD,10,80,10\n",
         ",A,B,D\nA,90.009,10.001,0\nB,9.999,79.992,9.999\n",
     ],
 )
@@ -53,6 +58,9 @@ def test_every_form_of_a_matrix_gives_the_same_chances(text):
         (",A,B,D\nA,72,8,0\nB,9,72,9\n", "'A'.*adds up to 80.*not rated"),
         (",A,B,D\nA,90,10,0\nB,10,80,0\nD,0,10,100\n", "transpose"),
         (",D,B,A\nA,0,10,90\nB,10,80,10\n", "best to default"),
+        (",A,AA,B,D\nA,90,5,4,1\nAA,5,94,1,0\nB,5,1,84,10\n", "best to default"),
+        (",weak,good,D\nweak,80,10,10\ngood,10,90,0\n", "best to default"),
+        (",A,B,CCC\nA,90,10,0\nB,10,80,10\n", "last state.*default.*'CCC'"),
         (",A,B\nA,90,10\nB,20,80\n", "last state.*default"),
         (",A,B,D\nA,90,10,0\nC,10,80,10\n", "'C' is not"),
         (",A,B,D\nA,90,ten,0\nB,10,80,10\n", "row 2, column 'B'"),
@@ -80,7 +88,11 @@ def test_other_forms_of_the_inputs_give_the_same_values(tmp_path):
     assert np.allclose(bonds(months, maturity=11).values, expected[:2])
     dates = "EAD,Rating,Maturity date,LGD,rho\n100,A,30/06/2029,0.6,0.2\n"
     assert np.allclose(bonds(dates, as_of="2026-06-30").values, expected[:1], rtol=1e-4)
-    for text in ("Rating,Spread (bp)\nA,100\nb,600\nD,\n", "B;6%\nA;1%\n"):
+    for text in (
+        "Rating,Spread (bp)\nA,100\nb,600\nD,\n",
+        "B;6%\nA;1%\n",
+        "Spread,Rating\n0.01,A\n0.06,B\n",
+    ):
         assert np.allclose(bonds(spreads=io.StringIO(text)).values, expected)
     with pd.ExcelWriter(path := tmp_path / "all.xlsx") as file:
         for name, text in (("Book", BOOK), ("Matrix", MATRIX), ("S", "R,Spread\nA,.01\nB,.06")):
@@ -89,6 +101,8 @@ def test_other_forms_of_the_inputs_give_the_same_values(tmp_path):
     frame = pd.read_csv(io.StringIO(MATRIX))
     assert np.allclose(read_migration(path, frame, pd.Series(SPREADS)).values, expected)
     assert Migration(expected, list("ABA"), frame).expected_loss == bonds().expected_loss
+    backwards = pd.DataFrame(expected[:, ::-1], columns=list("dba"))
+    assert Migration(backwards, list("ABA"), frame).expected_loss == bonds().expected_loss
 
 
 @pytest.mark.parametrize(
@@ -176,3 +190,8 @@ def test_doubtful_pools_and_missing_variances():
         read_credit_risk_plus(io.StringIO(GCPM))
     with pytest.raises(TableError, match="no value for 'B'"):
         read_credit_risk_plus(io.StringIO(GCPM), {"A": 1})
+    text, variances = "EAD,PD,LGD,Oil,Gas\n1,0.01,1,0.2,0.5\n", {"Gas": 2, "Oil": 1}
+    with pytest.raises(TableError, match=r"columns=\{'weights'"):
+        read_credit_risk_plus(io.StringIO(text), variances)
+    book = read_credit_risk_plus(io.StringIO(text), variances, columns={"weights": "Oil, Gas"})
+    assert book.variances.tolist() == [1, 2]

@@ -37,6 +37,7 @@ def test_loans_of_one_borrower_belong_together(heading, loan):
         ("borrower,ead,pd / Elm Ltd.,5,0.1 / ELM LTD,5,0.1", 1),
         ("id,borrower,ead,pd / 1,,5,0.1 / 2,,5,0.1 / 3,Elm,5,0.1", 3),
         ("id,borrower,ead,pd / 1,n/a,5,0.1 / 2,n/a,5,0.1 / 3,Various,5,0.1 / 4,Various,5,0.1", 4),
+        ("deal,Borrower legal name,ead,pd / 1,Elm,5,0.1 / 2,Elm,5,0.1", 1),
         ("loan name,ead,pd / Term loan,5,0.1 / Term loan,5,0.1", 2),
         ("name,ead,pd,count / Retail,5,0.1,10 / Retail,5,0.2,20", 30),
     ],
@@ -52,9 +53,17 @@ def test_loans_that_disagree_are_named_and_keep_their_expected_loss():
     assert book.pd.tolist() == pytest.approx([0.04, 0.04])
 
 
-def test_an_unknown_column_of_borrowers_is_pointed_out():
-    with pytest.warns(TableWarning, match="If 'Partner code' tells the borrower"):
-        read("Partner code,ead,pd / 1,5,0.1 / 1,6,0.1 / 2,5,0.2")
+@pytest.mark.parametrize("heading", ["Partner code", "Entity", "Legal entity name", "Ticker"])
+@pytest.mark.parametrize("loan", ["id", "name"])
+def test_an_unknown_column_of_borrowers_is_pointed_out(heading, loan):
+    with pytest.warns(TableWarning, match=f"If '{heading}' tells the borrower"):
+        read(f"{loan},{heading},ead,pd / a,K1,5,0.1 / b,K1,6,0.1 / c,K2,5,0.2")
+
+
+@pytest.mark.parametrize("heading", ["Rating", "Loan type", "Maturity"])
+def test_other_labels_are_not_suspected_of_being_borrowers(heading):
+    book = read(f"{heading},ead,pd / K1,5,0.1 / K1,6,0.1 / K2,5,0.2")
+    assert not any("borrower" in note for note in book.notes)
 
 
 RATED = "name,ead,Rating / Elm,100,bbb- / Oak,200,BB+"
@@ -65,6 +74,7 @@ SCALE = {"BBB-": 0.003, "bb+": 0.01}
     "scale",
     [
         SCALE,
+        {"BBB-": "0.3%", "BB+": "1%"},
         pd.Series(SCALE),
         pd.Series(SCALE).to_frame("PD"),
         "Note;Ausfallrate\nBBB−;0,3 %\nBB +;1 %",
@@ -149,6 +159,7 @@ def test_defaulted_rows_are_reported():
         (RATED, {}, "ratings but no PDs. Pass ratings="),
         (RATED, {"ratings": {"BBB-": 0.1, "BB": 0.2}}, "row 3, column 'Rating': the rating 'BB+'"),
         (RATED, {"ratings": {"BBB-": 0.1, "bbb-": 0.2}}, "'bbb-' has another PD"),
+        (RATED, {"ratings": io.StringIO("Grade,PD min,PD max\nBB+,0,0.1")}, "'PD min', 'PD max'"),
         (RATED, {"ratings": "scale.csv"}, "neither a file nor a sheet"),
         ("ead,pd / 1,0.1", {"ratings": SCALE}, "no rating column"),
         ("exposure_id,pd / 1001,0.1", {}, "no exposure column"),

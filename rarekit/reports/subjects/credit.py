@@ -49,7 +49,7 @@ def chosen_model(
     implied = "migration" if {"transitions", "spreads"} & set(given) else "default"
     model = model or ("creditrisk+" if "variances" in given else implied)
     accepted = inspect.signature(READERS[model]).parameters
-    unused = [name for name in given if name not in accepted and name != "ccf"]
+    unused = [name for name in given if name not in accepted]
     if unused := unused + ["dof"] * (model == "creditrisk+" and dof is not None):
         raise ValueError(f"The {model} model takes no {unused[0]!r}; leave that parameter out.")
     if model == "migration" and not {"transitions", "spreads"} <= set(given):

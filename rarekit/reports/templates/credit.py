@@ -25,7 +25,8 @@ dof: Positive | None = None  # Degrees of freedom of a t copula; none for the Ga
 compare_dof: Positive | None = 5  # The t copula shown beside a Gaussian headline; none skips it.
 # Gives each sector its own factor: one correlation for all pairs, or a table or a file of them.
 sector_correlation: float | dict[str, dict[str, float]] | File | None = None
-ratings: dict[str, float] | File | str | None = None  # Each grade's PD: a mapping, file or sheet.
+# Each grade's PD, as a mapping, a file or a sheet.
+ratings: dict[str, float | str] | File | str | None = None
 correlation: float | None = None  # The asset correlation, where the book gives none.
 lgd: float | None = None  # The mean LGD, where the book gives none.
 lgd_std: float | None = None  # Makes LGDs random: their deviation, where the book gives none.
