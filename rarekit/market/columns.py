@@ -17,6 +17,10 @@ from rarekit.tables.numbers import parse_number
 
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d\b.*")
 _TICKER = re.compile(r"[\^$]?[A-Z\d]{1,6}([-.=/ ]\w+)*")
+_HEAD, _SAMPLE = 20, 50  # cells that show whether a column holds dates, and whether it holds text
+# Shares of the rows that have a date of their own, if assets are not stacked; and that have their
+# own pair of date and label, if the labels name the assets.
+_OWN_DATES, _OWN_PAIRS = 0.75, 0.9
 
 
 class Place(NamedTuple):
@@ -188,7 +192,7 @@ def _note_download(table: Table, field: str, column: int) -> None:
 
 def _date_columns(table: Table, heading: str | None) -> list[int]:
     """The columns that hold dates, the likeliest to be the table's own first."""
-    names, head = [layout.bare_name(name) for name in table.header], table.rows[:20]
+    names, head = [layout.bare_name(name) for name in table.header], table.rows[:_HEAD]
     named = [k for name in headings.DATES for k in range(len(names)) if names[k] == name]
 
     def holds_dates(column: int, serial: bool) -> bool:
@@ -247,7 +251,7 @@ def _asset_column(
         return None if chosen["asset"] is None else column_called(table, chosen["asset"], "asset")
     named = [k for name in headings.TICKERS for k in fields if fields[k] == name]
     dates = table.column(date)
-    if len(set(dates)) > 0.75 * len(dates):  # one asset, or assets side by side
+    if len(set(dates)) > _OWN_DATES * len(dates):  # one asset, or assets side by side
         has_price = headings.names_a_price(fields.values())
         return next((k for k in named if has_price and fields[k] not in headings.IDS), None)
     for k in [*named, *(k for k in fields if _is_text(table, k))]:
@@ -255,7 +259,8 @@ def _asset_column(
         are_fields = not {*map(key, labels)}.isdisjoint(headings.CLOSES + headings.ADJUSTED)
         if "" in labels or are_fields or any(map(_TIME_OF_DAY.fullmatch, labels)):
             continue
-        if len(set(zip(dates, table.column(k)))) > 0.9 * len(dates) >= 1.8 * len(labels):
+        pairs = set(zip(dates, table.column(k)))
+        if len(pairs) > _OWN_PAIRS * len(dates) and len(dates) >= 2 * len(labels):
             if k not in named:
                 table.note(f"The assets' names were taken from {quote(table.name(k))}.")
             return k
@@ -264,8 +269,8 @@ def _asset_column(
 
 def _is_text(table: Table, column: int) -> bool:
     cells = table.column(column)
-    filled = [cell for cell in cells[:: len(cells) // 50 + 1] if not is_missing(cell)]
-    filled = filled or [cell for cell in cells if not is_missing(cell)][:50]
+    filled = [cell for cell in cells[:: len(cells) // _SAMPLE + 1] if not is_missing(cell)]
+    filled = filled or [cell for cell in cells if not is_missing(cell)][:_SAMPLE]
     return not any(map(parse_number, filled))
 
 

@@ -18,7 +18,10 @@ PERSISTENCE = 0.99  # fitting it as well gave worse forecasts out of sample
 TAIL_SHARE = 0.05
 # A negative shape would put a ceiling on losses, and from 1 on the shortfall is infinite.
 MAX_SHAPE = 0.9
-_STARTS = ((0.06, 0.5), (0.15, 0.5))
+_STARTS = ((0.06, 0.5), (0.15, 0.5))  # a slow and a quick reaction, in case of two maxima
+# Of shape / scale, in units of the mean excess: from an exponential tail to one past MAX_SHAPE.
+_LOG_RATIOS = (-12, 6)
+_NODES = 101  # of the quadrature between the tail and a level short of it
 # Far beyond any real path. They keep those that a rare-event search tries from overflowing.
 _HUGE, _FURTHEST_NORMAL = 1e50, 37.0
 
@@ -52,7 +55,7 @@ def fit_tail(rising: np.ndarray) -> ParetoTail:
         return math.log(shape / ratio) + (1 + 1 / shape) * mean, shape, shape / ratio
 
     best = optimize.minimize_scalar(
-        lambda x: profile(x)[0], bounds=(-12, 6), method="bounded", options={"xatol": 1e-3}
+        lambda x: profile(x)[0], bounds=_LOG_RATIOS, method="bounded", options={"xatol": 1e-3}
     )
     return ParetoTail(count / len(rising), threshold, *profile(best.x)[1:])
 
@@ -105,7 +108,7 @@ class FilteredFit:
         beyond = tail.excess(max(ceiling, tail.threshold)) if ceiling < math.inf else 0.0
         for chance in chances:
             # Short of the tail, the residuals from its threshold to VaR are added by quadrature.
-            nodes = np.linspace(tail.share, chance, 101) if chance > tail.share else [chance]
+            nodes = np.linspace(tail.share, chance, _NODES) if chance > tail.share else [chance]
             losses = -self.shocks(special.ndtri(nodes))
             start, var = losses[0], losses[-1]
             excess = tail.excess(start) + nodes[0] * (start - var)

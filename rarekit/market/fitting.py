@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 MIN_DAYS, MIN_DAYS_PER_ASSET = 200, 5
 # A clock with this shape is constant to one part in 10,000.
 _STEADY_CLOCK = 1e8
+# Below these, a standard deviation and an eigenvalue of the correlations are rounding errors.
+_NO_SPREAD, _SINGULAR = 1e-9, 1e-8
+_INVOLVED = 0.1  # an asset's part in a dependence, beside the largest, from which it is named
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,15 +160,15 @@ def fit_returns(returns: pd.DataFrame) -> VarianceGammaFit:
 
 def _check_spread(cov: np.ndarray, assets: pd.Index, where: str) -> None:
     spread = np.sqrt(cov.diagonal())
-    still = spread < 1e-9
+    still = spread < _NO_SPREAD
     if still.any():
         raise ValueError(
             f"{where}: the returns of {listing(map(quote, assets[still]))} never vary, so there "
             "is no risk to fit. Leave out cash and stale prices"
         )
     eigenvalues, vectors = np.linalg.eigh(cov / np.outer(spread, spread))
-    if eigenvalues[0] < 1e-8:
-        copies = assets[np.abs(vectors[:, 0]) > 0.1 * np.abs(vectors[:, 0]).max()]
+    if eigenvalues[0] < _SINGULAR:
+        copies = assets[np.abs(vectors[:, 0]) > _INVOLVED * np.abs(vectors[:, 0]).max()]
         raise ValueError(
             f"{where}: the returns of {listing(map(quote, copies))} determine each other. "
             "Leave one of them out"

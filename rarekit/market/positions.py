@@ -20,6 +20,8 @@ UNITS = ("fractions", "money", "shares")
 _MOST_FRACTIONS, _MOST_PERCENTAGES = 10, 1000
 # Below this share of its larger side, a book's net value is no measure of the capital behind it.
 _LEAST_NET = 0.5
+# A sum that misses 1 or 100 by less is rounded, and one that misses by more is of proportions.
+_ROUNDING, _FAR_FROM_WHOLE = 0.005, 0.5
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class Positions:
         if abs(total - 1) > 1e-9:
             notes.append(f"The weights add up to {total:,.10g} and were scaled to add up to 1.")
             # Near 1 or 100, the rest may be cash, or a holding that was left out by mistake.
-            near = any(0.005 < abs(total / whole - 1) < 0.5 for whole in (1, 100))
-            if near or (self.cash and total < 0.5):
+            near = any(_ROUNDING < abs(total / whole - 1) < _FAR_FROM_WHOLE for whole in (1, 100))
+            if near or (self.cash and total < 1 - _FAR_FROM_WHOLE):
                 warnings.warn(notes[-1], TableWarning, stacklevel=4)
         return float(total)

@@ -17,15 +17,21 @@ UNITS = ("fractions", "percent")
 _CALMEST, _WILDEST = 3e-4, 0.1
 _HIGHEST_INTEREST = 0.002  # a day; only interest rises every day
 _LOWEST = -0.9998  # -99.99% and below are vendors' marks for a missing return
+_FEW_DAYS, _MANY_DAYS = 20, 50  # enough to expect a fall, and to measure a series' memory
+# The steps of independent values are 1.41 times their spread, and those of prices far less.
+_FORGETFUL = 1.3
+_LEAST_SPREAD, _NEAR_ONE = 1e-3, 0.01  # gross returns vary more than a pegged price, about 1
+_OFTEN_NEGATIVE = 0.1  # fewer negative values are taken for bad prices
 
 
 def refuse_returns(table: Table, column: int, values: np.ndarray, are_rates: bool) -> None:
     """Raise an error if one asset's prices, oldest first, look like returns."""
     steps, falls = np.diff(values), values < 0
-    # Prices remember yesterday's level, so their steps are far smaller than their spread.
-    forgetful = len(values) > 50 and np.std(steps) > 1.3 * np.std(values) > 1e-3
-    gross = forgetful and abs(np.median(values) - 1) < 0.01 and np.mean(steps != 0) > 0.5
-    if (falls.mean() > 0.1 and falls.sum() > 1) or gross or are_rates:
+    forgetful = (
+        len(values) > _MANY_DAYS and np.std(steps) > _FORGETFUL * np.std(values) > _LEAST_SPREAD
+    )
+    gross = forgetful and abs(np.median(values) - 1) < _NEAR_ONE and np.mean(steps != 0) > 0.5
+    if (falls.mean() > _OFTEN_NEGATIVE and falls.sum() > 1) or gross or are_rates:
         top = np.abs(values).max()
         remedy = f"pass returns='percent' if {top:.4g} means {top:.4g}%, or else 'fractions'"
         if gross or are_rates:
@@ -54,7 +60,7 @@ def read_returns(table: Table, column: int, units: str) -> np.ndarray:
             f"{other}prices, leave returns out",
             column=column,
         )
-    if len(given) > 20 and values[given].min() > _HIGHEST_INTEREST:
+    if len(given) > _FEW_DAYS and values[given].min() > _HIGHEST_INTEREST:
         raise table.error(
             "these returns never fall. If they are prices, leave returns out; if 1.01 means a "
             "rise of 1%, subtract 1 and pass returns='fractions'",

@@ -21,6 +21,15 @@ _DEAREST_SHARE = 1e6  # in all but a few currencies
 # Median daily moves that no price keeps up: over a few days, and where other evidence is strong.
 _JUMPS = (0.1, 0.05)
 _NEARLY_ALL = 0.97  # real downloads have a few rows whose close is above their high
+_POSITIVE = 0.9  # the share of days on which a price is above zero, allowing for bad cells
+_FORGETFUL = (0.25, 0.5)  # the most autocorrelation, over few days and over many
+_LEAST_VOLUME, _LEAST_PEAK_VOLUME, _FEWEST_SHARES = 10, 1000, 1e4
+_BOUNCE = -0.2  # the autocorrelation of a volume's steps is below this, and a price's is near 0
+# In daily moves of the price, the typical change in its ratio to a market value, and to a copy.
+_MULTIPLE_DRIFT, _COPY_DRIFT = 0.2, 0.02
+# The spread of a column's place in the day's range: a midpoint's is fixed, a close's is free.
+_FIXED_PLACE, _FREE_PLACE = 0.01, 0.1
+_SAME_CHANGES = 0.9  # the correlation of a column of changes with the price's own
 
 
 class Shape(NamedTuple):
@@ -41,7 +50,7 @@ def judge(values: Floats, like_tickers: bool) -> Shape:
     volumes = [k for k, x in enumerate(series) if _is_volume(x)]
     rest = [k for k in range(len(series)) if k not in volumes]
     plain = Shape(rest or volumes, "the others jump about as volumes do")
-    moving = [k for k in rest if len(set(series[k])) > 1 and np.mean(series[k] > 0) > 0.9]
+    moving = [k for k in rest if len(set(series[k])) > 1 and np.mean(series[k] > 0) > _POSITIVE]
     days = np.flatnonzero((values[:, moving] > 0).all(axis=1))[-_WINDOW:]
     if not moving or len(days) < 3 or (len(moving) > _FEW_COLUMNS and len(days) < _MANY_DAYS):
         return plain
@@ -93,26 +102,27 @@ def _move(x: Floats) -> float:
 
 def _forgets(x: Floats) -> bool:
     """Whether a series is drawn afresh each day. What depends on two assets' prices wanders."""
-    autocorrelation = 0.5 if len(x) >= _MANY_DAYS else 0.25  # a short walk looks forgetful
+    autocorrelation = _FORGETFUL[len(x) >= _MANY_DAYS]  # a short walk looks forgetful
     return bool(np.var(np.diff(x)) > 2 * (1 - autocorrelation) * np.var(x))
 
 
 def _is_volume(x: Floats) -> bool:
     """Whether a series jumps by more than prices do, and in whole numbers or straight back."""
-    if len(x) < 3 or x.min() < 0 or np.median(x) < 10:
+    if len(x) < 3 or x.min() < 0 or np.median(x) < _LEAST_VOLUME:
         return False
     steps = np.diff(np.log(x[x > 0]))
     jump = np.median(np.abs(steps))
-    if x.max() > 1000 and (x % 1 == 0).all() and jump > _JUMPS[bool(x.max() > 10 * _DEAREST_SHARE)]:
+    is_count = x.max() > _LEAST_PEAK_VOLUME and (x % 1 == 0).all()
+    if is_count and jump > _JUMPS[bool(x.max() > 10 * _DEAREST_SHARE)]:
         return True
-    bounces = len(x) >= _FEW_DAYS and steps[1:] @ steps[:-1] < -0.2 * steps @ steps
+    bounces = len(x) >= _FEW_DAYS and steps[1:] @ steps[:-1] < _BOUNCE * steps @ steps
     return bool(bounces and jump > _JUMPS[len(x) >= _MANY_DAYS])
 
 
 def _is_market_value(x: Floats, price: Floats) -> bool:
-    """Whether `x` is the price times at least 10,000 shares."""
-    is_large = x[-1] - price[-1] > np.log(1e4)
-    return bool(is_large and np.median(np.abs(np.diff(x - price))) < 0.2 * _move(price))
+    """Whether `x` is the price times a firm's number of shares."""
+    is_large = x[-1] - price[-1] > np.log(_FEWEST_SHARES)
+    return bool(is_large and np.median(np.abs(np.diff(x - price))) < _MULTIPLE_DRIFT * _move(price))
 
 
 def _brackets(logs: dict[int, Floats], low: int, column: int, high: int) -> bool:
@@ -123,7 +133,7 @@ def _brackets(logs: dict[int, Floats], low: int, column: int, high: int) -> bool
     if len(span) < _FEW_DAYS:
         return bool((span > 0).all())
     place = np.clip(above[span > 0] / span[span > 0], 0, 1)
-    return bool(place.std() < 0.01 or (place.std() > 0.1 and _forgets(place)))
+    return bool(place.std() < _FIXED_PLACE or (place.std() > _FREE_PLACE and _forgets(place)))
 
 
 def _lag(x: Floats, close: Floats) -> float:
@@ -152,7 +162,7 @@ def _is_copy(x: Floats, other: Floats) -> bool:
     gap, move = x - other, _move(other)
     is_near = len(gap) >= _FEW_DAYS and np.abs(gap).mean() < _WIDEST_RANGE * move
     is_noise = is_near and _forgets(gap)
-    return bool(is_noise or np.median(np.abs(np.diff(gap))) < 0.02 * move)
+    return bool(is_noise or np.median(np.abs(np.diff(gap))) < _COPY_DRIFT * move)
 
 
 def _is_change(x: Floats, price: Floats, may_be_constant: bool) -> bool:
@@ -160,4 +170,4 @@ def _is_change(x: Floats, price: Floats, may_be_constant: bool) -> bool:
     x, steps = np.nan_to_num(x[1:]), np.diff(price)
     if np.ptp(x) == 0 or np.ptp(steps) == 0:
         return may_be_constant
-    return bool(np.corrcoef(x, steps)[0, 1] > 0.9)
+    return bool(np.corrcoef(x, steps)[0, 1] > _SAME_CHANGES)
