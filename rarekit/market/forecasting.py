@@ -16,6 +16,7 @@ from rarekit.market.filtering import WINDOW, FilteredFit, fit_filter
 from rarekit.market.fitting import MIN_DAYS, check_length
 from rarekit.market.history import Holdings, check_horizon, check_levels, load_portfolio
 from rarekit.market.outlook import Outlook
+from rarekit.market.prices import STALE_SHARE, calendar_steps
 from rarekit.tables.cells import listing, quote
 from rarekit.text import percent
 
@@ -28,6 +29,7 @@ ENOUGH_DAYS, LAST_TESTED_LEVEL = 1_000, 0.999
 LONG_HORIZON = 63  # a quarter; no history has enough longer periods for a backtest
 # Traded prices fall on about half of all days, seldom stand still for a week, and do not echo.
 _FEWEST_FALLS, _STALE_DAYS, _MOST_AUTOCORRELATION = 0.2, 5, 0.3
+_FILLED_DAYS = 60  # a price that stood still for a quarter was filled in, or not traded
 _BETA_DECAY = 0.97  # the best of four tried, on the days of a breach
 
 
@@ -164,12 +166,15 @@ def is_extrapolated(book: Holdings, level: float) -> bool:
     return level > min(LAST_TESTED_LEVEL, 1 - 1 / len(book.returns))
 
 
+def has_tail(book: Holdings, days: slice = slice(-WINDOW, None)) -> bool:
+    """Whether enough of these days lost for a tail to be fitted."""
+    return book.falls[days].mean() >= _FEWEST_FALLS
+
+
 def fit_window(book: Holdings, days: slice) -> FilteredFit:
-    """The model of these days, unless they show too few losses to have a tail."""
-    returns = book.returns.iloc[days]
-    # Longs and shorts that cancel leave only rounding errors.
-    falls = np.count_nonzero(returns.to_numpy() < -1e-12 * np.abs(book.shares).sum())
-    if falls < _FEWEST_FALLS * len(returns):
+    """The model of these days."""
+    returns, falls = book.returns.iloc[days], book.falls[days].sum()
+    if not has_tail(book, days):
         raise ValueError(
             f"{book.source}: the portfolio lost on only {falls:,} of the {len(returns):,} days up "
             f"to {returns.index[-1].date()}, too few to fit a tail. Its prices are stale or "
@@ -186,12 +191,18 @@ def _doubts(book: Holdings, model: FilteredFit, horizon: int) -> Iterator[str]:
             f"with {ENOUGH_DAYS:,} or more. It may hold no crisis, and then understates the risk."
         )
     still = book.log_returns.iloc[-WINDOW:] == 0
-    stale = (still.iloc[-_STALE_DAYS:].all() | (still.mean() > 0.5)) & ~still.all()
+    if (step := np.median(calendar_steps(still))) > 1:
+        yield (
+            f"The dates are typically {step:g} days apart. Each row counts as one day, so the "
+            "figures are for a longer horizon than the one asked for."
+        )
+    filled = (still.rolling(_FILLED_DAYS).sum() == _FILLED_DAYS).any()
+    stale = (still.iloc[-_STALE_DAYS:].all() | filled | (still.mean() > STALE_SHARE)) & ~still.all()
     if stale.any():
         yield (
             f"The price of {listing(map(quote, stale.index[stale]))} looks stale: it stood still "
-            f"on the last {_STALE_DAYS} days, or on most days. The model takes that for calm, and "
-            "may understate the risk."
+            f"on the last {_STALE_DAYS} days, for {_FILLED_DAYS} days on end, or on most days. "
+            "The model takes that for calm, and may understate the risk."
         )
     residuals = returns / np.sqrt(model.variances(returns, model.long_run)[:-1])
     echo = np.corrcoef(residuals[1:], residuals[:-1])[0, 1]

@@ -10,37 +10,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rarekit.core import checks
-from rarekit.market.prices import MAX_GAP_DAYS, calendar_steps, read_portfolio, read_prices
+from rarekit.market.prices import (
+    MAX_GAP_DAYS,
+    calendar_steps,
+    is_clean,
+    read_portfolio,
+    read_prices,
+)
 from rarekit.market.weights import read_positions, read_weights
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_HORIZON = 2_520  # ten years of trading days
+_WEEKEND_SHARE = 0.25  # of the days; a market that never closes has two in seven
 
 
 def log_returns(prices: Any) -> pd.DataFrame:
     """Daily log returns of anything that `read_prices` reads, indexed by the day they end."""
     if isinstance(prices, Holdings):
         return prices.log_returns
-    if not _is_clean(prices):
+    if not is_clean(prices):
         prices = read_prices(prices)
     returns = np.log(prices).diff().iloc[1:][calendar_steps(prices) <= MAX_GAP_DAYS]
     returns.attrs = dict(prices.attrs)
     return returns
-
-
-def _is_clean(prices: Any) -> bool:
-    """Whether this came from `read_prices` and has not been spoilt since."""
-    import pandas as pd
-
-    if not (isinstance(prices, pd.DataFrame) and {"notes", "source"} <= prices.attrs.keys()):
-        return False
-    if not isinstance(prices.index, pd.DatetimeIndex) or min(prices.shape[0] - 1, prices.size) < 1:
-        return False
-    values, steps = prices.to_numpy(), calendar_steps(prices)
-    daily = steps.min() >= 1 and np.median(steps) <= 4
-    return bool(daily and values.dtype == float and ((values > 0) & (values < np.inf)).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +54,11 @@ class Holdings:
         """What these weights would have gained on each day, as a share of capital."""
         return np.expm1(self.log_returns) @ self.shares
 
+    @cached_property
+    def falls(self) -> np.ndarray:
+        """Whether each day lost. Longs and shorts that cancel leave only rounding errors."""
+        return self.returns.to_numpy() < -1e-12 * np.abs(self.shares).sum()
+
     @property
     def source(self) -> str:
         return str(self.log_returns.attrs.get("source", "prices"))
@@ -72,7 +71,7 @@ class Holdings:
     @property
     def days_per_year(self) -> int:
         """Returns in a year: about 252, or 365 in a market that never closes."""
-        return 365 if np.mean(self.log_returns.index.day_of_week >= 5) > 0.25 else 252
+        return 365 if np.mean(self.returns.index.day_of_week >= 5) > _WEEKEND_SHARE else 252
 
     def worst_year(self) -> pd.Series:
         """The returns of the year in which they had the largest mean square."""
@@ -89,7 +88,7 @@ def load_portfolio(
         return prices
     if capital is None:  # weights that were read already know theirs
         capital = getattr(weights, "attrs", {}).get("capital")
-    if _is_clean(prices):
+    if is_clean(prices):
         positions = read_positions(weights, prices.columns, units, None, None)
         prices = prices.loc[:, positions.sizes.to_numpy() != 0].rename(columns=str)
         weights = positions.weights(prices, capital)

@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 MAX_ASSETS = 500
 # Longer than any scheduled closure of a major exchange, so the move is no day's return.
 MAX_GAP_DAYS = 14
+_LONG_WEEKEND = 4  # calendar days; the usual step of daily prices is no longer
+_FEW_ASSETS = 5  # the prices of fewer can all stand still by chance, on a trading day
+_FILLED_WEEKENDS = 0.9  # the share without a move, from which the market is shut at weekends
+_MANY_REPEATS = 0.25  # of the rows; so many repeated dates suggest stacked assets
+STALE_SHARE, _FEW_DAYS = 0.5, 20  # a price that is still on more of more days than this is stale
+_SPLIT = 1.9  # a two-for-one split, less an ordinary day's move
 _ALIASES = {"close": "price", "return": "price", "ticker": "asset"}
 
 
@@ -185,7 +191,9 @@ def _prices(
     prices = pd.DataFrame(series).sort_index()
     prices = _without_gaps(table, compound(table, prices, returns) if returns else prices)
     prices.index = prices.index.as_unit("ns")
-    prices = _without_filled_days(table, prices)
+    if (filled := filled_days(prices)).any():
+        table.note(f"Left out {_days(prices.index[filled])} on which no price moved, as holidays.")
+        prices = prices[~filled]
     _check_history(table, prices)
     prices.attrs = {"source": table.label, "notes": tuple(table.notes)}
     if returns:
@@ -225,7 +233,7 @@ def _repeats(
     if differs.any():
         first, second = rows[differs.argmax() - 1 :][:2]
         remedy = "Keep one price a day for each asset, its last"
-        if again.mean() > 0.25:
+        if again.mean() > _MANY_REPEATS:
             remedy += ". If a column tells assets apart, name it with columns={'asset': ...}"
         raise table.error(
             f"the date {days[second]} is a duplicate of that in {table.row_name(first)}, with "
@@ -286,16 +294,27 @@ def _without_gaps(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
     return prices.dropna()
 
 
-def _without_filled_days(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
-    """Holidays and weekends that repeat the last close would pass for perfectly calm days."""
-    unchanged = (prices.diff() == 0).to_numpy()
-    still = unchanged.all(axis=1)
-    if prices.shape[1] < 5:  # a few prices can stand still by chance, on a trading day
+def filled_days(prices: pd.DataFrame) -> np.ndarray:
+    """The holidays and weekends that repeat the last close, and would pass for calm days."""
+    still = (prices.diff() == 0).to_numpy().all(axis=1)
+    if prices.shape[1] < _FEW_ASSETS:
         weekend = np.asarray(prices.index.day_of_week >= 5)
-        still &= weekend & (still[weekend].sum() > 0.9 * weekend.sum())
-    if still.any():
-        table.note(f"Left out {_days(prices.index[still])} on which no price moved, as holidays.")
-    return prices[~still]
+        still &= weekend & (still[weekend].sum() > _FILLED_WEEKENDS * weekend.sum())
+    return still
+
+
+def is_clean(prices: Any) -> bool:
+    """Whether this came from `read_prices` and has not been spoilt since."""
+    import pandas as pd
+
+    if not (isinstance(prices, pd.DataFrame) and {"notes", "source"} <= prices.attrs.keys()):
+        return False
+    if not isinstance(prices.index, pd.DatetimeIndex) or min(prices.shape[0] - 1, prices.size) < 1:
+        return False
+    values, steps = prices.to_numpy(), calendar_steps(prices)
+    daily = steps.min() >= 1 and np.median(steps) <= _LONG_WEEKEND
+    positive = values.dtype == float and ((values > 0) & (values < np.inf)).all()
+    return bool(daily and positive and not filled_days(prices).any())
 
 
 def _check_history(table: Table, prices: pd.DataFrame) -> None:
@@ -303,7 +322,7 @@ def _check_history(table: Table, prices: pd.DataFrame) -> None:
         short = "the history is too short: fewer than two days have a price for every asset."
         raise table.error(" ".join([short, *table.notes]).rstrip("."))
     steps = calendar_steps(prices)
-    if np.median(steps) > 4:
+    if np.median(steps) > _LONG_WEEKEND:
         raise table.error(
             f"the dates are typically {np.median(steps):g} days apart, but daily prices are needed"
         )
@@ -314,13 +333,13 @@ def _check_history(table: Table, prices: pd.DataFrame) -> None:
             "The moves across them are not used as returns."
         )
     moves = np.diff(np.log(prices.to_numpy()), axis=0) * (steps <= MAX_GAP_DAYS)[:, None]
-    stale = prices.columns[np.mean(moves == 0, axis=0) > 0.5]
-    if len(stale) and len(prices) > 20:
+    stale = prices.columns[np.mean(moves == 0, axis=0) > STALE_SHARE]
+    if len(stale) and len(prices) > _FEW_DAYS:
         table.note(
             f"The price of {listing(map(quote, stale))} stands still on most days. Stale prices "
             "understate how much assets move together."
         )
-    days, columns = np.nonzero(np.abs(moves) > np.log(1.9))
+    days, columns = np.nonzero(np.abs(moves) > np.log(_SPLIT))
     if len(days):
         shown = (
             f"{quote(prices.columns[k])} {np.expm1(moves[day, k]):+.0%} "

@@ -86,7 +86,7 @@ def backtest(test: Backtest, level: float | None = None, *, ax: Axes | None = No
     breaches = losses[losses > var]
     ax.vlines(losses.index, 0, losses.clip(lower=0), color=colour("crude"), lw=0.6, label="Loss")
     label = f"{100 * level:.10g}% VaR forecast"
-    ax.step(var.index, var, where="post", color=colour("simulation"), label=label)
+    ax.step(var.index, var, where="post", lw=0.9, color=colour("simulation"), label=label)
     label = f"Breaches: {len(breaches)}, against {len(losses) * (1 - level):.1f} expected"
     ax.plot(breaches.index, breaches, "o", ms=3.5, color=colour("warning"), label=label)
     ax.set(ylabel="Loss", ylim=(0, None))

@@ -205,12 +205,20 @@ def test_a_seven_day_market_has_the_same_day_and_a_longer_year():
     assert [len(load_portfolio(p, None).worst_year()) for p in (always, PRICES)] == [365, 252]
 
 
+def test_weekends_that_were_filled_in_after_reading_are_left_out():
+    with pytest.warns(rk.tables.TableWarning, match="600 days .* no price moved"):
+        filled = forecast(PRICES.asfreq("D").ffill(), **QUIET)
+    assert filled.var[0.99].value == pytest.approx(forecast(PRICES, **QUIET).var[0.99].value)
+
+
 @pytest.mark.parametrize(
     ("prices", "message"),
     [
         (PRICES[:301], "The history is short: 300 daily returns"),
         (PRICES.assign(A1=PRICES["A1"].iloc[:-8]).ffill(), "'A1' looks stale"),
         (PRICES.assign(A1=PRICES["A1"].iloc[::5]).ffill(), "'A1' looks stale"),
+        (PRICES.assign(A1=PRICES["A1"].iloc[400:]).bfill(), "'A1' looks stale"),
+        (PRICES.set_axis(pd.date_range("2000", periods=1501, freq="2D")), "2 days apart"),
         (PRICES.ewm(alpha=0.4).mean(), "stale, smoothed .* understates"),
     ],
 )

@@ -84,6 +84,7 @@ def test_results_keep_their_fields_under_either_model(hedged, crisis):
         values = results["values"]
         assert {"var", "es", "worst", "backtest"} <= set(results["headline"])
         assert "chance_of_worst" in results["estimates"] and {"notes", "weights"} <= values.keys()
+        assert "tilt" in results["estimates"]["long_run_var"]["diagnostics"]
         assert {"assets", "shape", "cov", "drift", "shift", "days"} <= values["model"].keys()
         assert all(names <= values[table][0].keys() for table, names in columns.items())
         assert ">Formula<" not in html
@@ -121,6 +122,18 @@ def test_one_asset_with_too_little_history_to_test():
     assert short.cards()[-1].value == "Not run" and short.refits is None
     assert "too short for a backtest" in short.gaps["filtered"]
     assert "could not be backtested" in short.summary()[-1]
+
+
+@pytest.mark.filterwarnings("ignore:The history is short")
+def test_a_pass_on_few_days_is_not_taken_for_evidence():
+    assert "but 250 days are too few" in study(PRICES.iloc[:600, :1]).summary()[-1]
+
+
+def test_the_default_is_variance_gamma_only_where_the_filter_does_not_apply():
+    book = load_portfolio(PRICES, None)
+    assert [market.default_model(book, days) for days in (63, 64)] == ["filtered", "variance_gamma"]
+    fund = load_portfolio(as_prices(0.0002 + 0.01 * RETURNS[:, 0]), None)  # mostly interest
+    assert market.default_model(fund, 1) == "variance_gamma"
 
 
 def test_a_headline_that_was_not_reached_is_an_error():

@@ -12,7 +12,13 @@ import pandas as pd
 from rarekit import EstimateWarning, market
 from rarekit.core import Estimate, Options, Risk
 from rarekit.market.fitting import mixture_view
-from rarekit.market.forecasting import LAST_TESTED_LEVEL, crash_returns, is_extrapolated
+from rarekit.market.forecasting import (
+    LAST_TESTED_LEVEL,
+    LONG_HORIZON,
+    crash_returns,
+    has_tail,
+    is_extrapolated,
+)
 from rarekit.market.history import Holdings, empirical_risk
 from rarekit.market.scores import SIGNIFICANCE
 from rarekit.market.validation import TESTS
@@ -32,6 +38,9 @@ _MOST_COMPARED = 30
 # The filter's fit is uncertain by 5% or more, so precise simulation of it would be wasted.
 _FILTER_RTOL_FACTOR = 10
 _BACKTEST_RTOL = 0.01  # far below the noise in a count of breaches
+# Where fewer breaches are expected, twice as many would seldom fail the backtest.
+_TELLING_BREACHES = 5
+_CRASH_ERROR = 0.003  # of each holding's simulated fall, as a share of VaR
 _T = TypeVar("_T")
 
 
@@ -114,7 +123,7 @@ class MarketStudy:
         shares, var = self.book.shares, self.risk.var[self.level].value
         if self.model == "variance_gamma" and self._long_run.book is self.book:
             # The tolerance applies to what is left of each holding, so it must be small.
-            rtol = 0.003 * abs(var) / (1 - var) + 1e-5
+            rtol = _CRASH_ERROR * abs(var) / (1 - var) + 1e-5
             left = self._long_run.mixture.stress(1 - var, **{**self.options, "rtol": rtol})
             falls = 1 - np.array([holding.value for holding in left]) / shares
             errors = np.array([holding.stderr for holding in left]) / shares
@@ -123,10 +132,10 @@ class MarketStudy:
             falls = -moves
         columns = {
             "Asset": self.book.log_returns.columns,
-            "Share of the loss": shares * falls / (shares @ falls),
             "Weight": shares,
             "Expected fall": falls.clip(max=1),
             "± (95%)": 1.96 * errors,
+            "Share of the loss": shares * falls / (shares @ falls),
         }
         return pd.DataFrame(columns).sort_values(
             "Share of the loss", ascending=False, ignore_index=True
@@ -140,16 +149,16 @@ class MarketStudy:
             row = {"Level": percent(level), "Model": found}
             if self.capital:
                 row[self.in_money] = self.capital * found.value if found.stderr < np.inf else None
-            row["Extrapolated"], row["History"] = is_extrapolated(self.book, level), None
+            row["History"] = None
             if len(self.losses) * (1 - level) > 1 - 1e-9:
                 past = empirical_risk(self.losses.to_numpy(), [level])
                 row["History"] = past[("var", "es").index(measure), 0]
             if long_run:
-                row["Variance gamma"] = getattr(long_run.risk, measure)[level].value
                 row["Log-normal"] = getattr(long_run.lognormal, measure)[level].value
                 if measure == "var":
                     row["Formula"] = _formula(long_run.mixture, level)
-            rows.append(row)
+                row["Variance gamma"] = getattr(long_run.risk, measure)[level].value
+            rows.append(row | {"Extrapolated": is_extrapolated(self.book, level)})
         return rows
 
     @property
@@ -238,6 +247,8 @@ class MarketStudy:
         if not test.passed:
             return f"Do not rely on this figure, since the model fails its backtest. {fault(test)}"
         passed = "The model passes its backtest, but"
+        if test.summary["expected"].max() < _TELLING_BREACHES:
+            return f"{passed} {len(test.losses):,} {self.period}s are too few to show much."
         if is_extrapolated(self.book, self.level):
             return f"{passed} no history can test a level this rare."
         if self.stress and self.stress[0] is not self.risk:
@@ -271,6 +282,12 @@ class MarketStudy:
         except ValueError as reason:
             self.gaps[name] = str(reason).rstrip(". ")
             return None
+
+
+def default_model(book: Holdings, horizon: int) -> str:
+    """The filter, but not for the long run, nor for a long-only book that too seldom falls."""
+    seldom_falls = book.shares.min() >= 0 and not has_tail(book)
+    return "variance_gamma" if horizon > LONG_HORIZON or seldom_falls else "filtered"
 
 
 def _formula(mixture: LogNormalMixture, level: float) -> float | None:

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from typing import Literal
 
 import rarekit as rk
-from rarekit.market.forecasting import LONG_HORIZON, LOWEST_LEVEL
+from rarekit.market.forecasting import LOWEST_LEVEL
 from rarekit.market.history import check_horizon, check_levels, load_portfolio
 from rarekit.market.samples import simulated_prices
 from rarekit.reports import Count, File, Positive, Probability, Seed, page
@@ -67,7 +67,7 @@ history, shares = rk.market.read_portfolio(source, weights, units=units, capital
 
 run = {"rng": seed, "workers": page.workers(), "max_seconds": max_seconds}
 book = load_portfolio(history, shares)
-model = model or ("filtered" if horizon <= LONG_HORIZON else "variance_gamma")
+model = model or market.default_model(book, horizon)
 study = market.MarketStudy(book, model, horizon, level, levels, currency, rtol, run)
 risk, period, test = study.risk, study.period, study.backtests.get(model)
 
@@ -148,7 +148,7 @@ if len(crash) > 1:
         + f" These {len(top)} of {len(crash)} matter most." * (len(crash) > len(top)),
     )
     page.table(
-        crash.drop(columns="± (95%)"),
+        crash[["Asset", "Share of the loss", "Weight", "Expected fall"]],
         f"The crash is any {period} that loses more than the {percent(level)} value at risk. The "
         "weights times the prices' falls add up to the expected shortfall.",
         formats={"Weight": ".1%", "Expected fall": ".1%", "Share of the loss": ".1%"},
@@ -238,6 +238,8 @@ else:
         )
         page.record("refits", parts.astype({"start": str, "end": str}))
     page.record("model", vars(long_run.fit))
+    page.record("long_run_var", long_run.risk.var[level])
+    page.record("long_run_es", long_run.risk.es[level])
 
 # %%
 page.section("How it was computed", closed=True)
