@@ -54,12 +54,13 @@ rng = np.random.default_rng(SEED)
 # %% [markdown]
 # ## 1. How likely is it?
 #
-# An insurer has five lines of business. A year's claims on each line are lognormal, with a median
-# of 1, and the lines are correlated. The insurer is ruined if their total reaches its capital of
-# 100.
+# An insurer has five lines of business. A year's claims on each line are lognormal: their logarithm
+# is normal, with mean 0 and a standard deviation of 0.8. Any two of these logarithms have a
+# correlation of 0.3. The insurer is ruined if their total reaches its capital of 100.
 #
-# A model has two parts: the laws of its random inputs, and a **score**, which turns the inputs into
-# the number that we care about. The score gets many years at once, one in each row.
+# A model has two parts: the **laws**, or probability distributions, of its random inputs, and a
+# **score**, which turns the inputs into the number that we care about. The score gets many years at
+# once, one in each row.
 
 
 # %%
@@ -76,8 +77,8 @@ ruin
 # truth. The run went on until that was 2% of the value or less, and `rtol=` asks for another
 # precision.
 #
-# Plain simulation draws ordinary years and counts the ruins. For the same precision it would have
-# needed far more of them.
+# Plain simulation draws ordinary years and counts the ruins. To find a chance $p$ with a relative
+# error $r$, it needs about $1/(p\,r^2)$ years, which is far more than we used.
 
 # %%
 print(f"years simulated:               {ruin.evaluations:.0e}")
@@ -128,7 +129,8 @@ print(f"mean total given ruin: {shortfall}\none year in a million: {quantile}")
 # ## 3. What does it look like?
 #
 # **Scenarios** are draws of the inputs, given that the disaster happens. We draw them for a mild
-# insurer and for a wild one, each at a total that it reaches very rarely.
+# insurer, whose log claims have a standard deviation of 0.4, and for a wild one, with 1.2. For
+# each, the disaster is a total that it reaches very rarely.
 
 # %%
 fig, ax = plt.subplots()
@@ -196,7 +198,9 @@ price
 
 # %% [markdown]
 # Can so small a number be believed? In this model the log price is normal, given a random clock
-# with a gamma law. So one integral of Black and Scholes' formula gives an independent answer.
+# with a gamma law. For a normal log price, a call's value has a formula, due to Black and Scholes.
+# The next cell averages that formula over the clock, which gives an independent answer. Only its
+# result matters here.
 
 # %%
 clock = np.linspace(1e-6, 40, 20_001)

@@ -20,7 +20,7 @@
 # **You will learn**
 #
 # - why plain simulation fails for a rare event;
-# - how to draw from one law and get answers about another;
+# - how to draw from one **law**, or probability distribution, and get answers about another;
 # - what the best possible law to draw from is, and why we cannot use it;
 # - how exponential tilting gives a good law, and what happens with too much tilt.
 #
@@ -289,8 +289,9 @@ rk.plot.slider(draw, "θ", np.arange(0, 2 * LEVEL + 0.1, 0.5), stills=(1.5, LEVE
 # which is the standard deviation of one term divided by its mean. A run of $n$ draws has the
 # relative error $\mathrm{CV}/\sqrt n$, so $\mathrm{CV}^2$ says how costly a method is.
 #
-# For the variance we need the mean of $Y^2$. One factor of $w$ turns $q$ back into $\varphi$.
-# Completing the square then gives $w(z)\,\varphi(z) = e^{\theta^2}\varphi(z + \theta)$, so
+# For the variance we need the mean of $Y^2$. That is the integral of $w^2 q$ over $A$, and
+# $w\,q = \varphi$ by equation (3). Completing the square then gives
+# $w(z)\,\varphi(z) = e^{\theta^2}\varphi(z + \theta)$, so
 #
 # $$\mathbb{E}_q[Y^2] = \int_a^\infty w(z)\,\varphi(z)\,dz
 # = e^{\theta^2}\,\bigl(1 - \Phi(a + \theta)\bigr),
@@ -313,10 +314,10 @@ print(f"best shift {thetas[true_cv(thetas).argmin()]:.1f}, where CV = {true_cv(t
 
 # %% [markdown]
 # **Figure 5.** The cost of each shift, from equation (7). A shift of zero is plain simulation. A
-# shift of twice the level is worse than none.
+# shift of twice the level is hardly better than none.
 #
 # The best shift is just above the level, and the valley is wide. Missing it by one standard
-# deviation costs a factor of only two or three.
+# deviation costs a factor of only about two.
 #
 # ## 6. Too much shift
 #
@@ -347,9 +348,9 @@ assert np.median(ratios) < 0.7
 # **Figure 6.** Estimates from 400 runs with each shift; both axes are logarithmic. With too much
 # shift, most runs are far too low and a few are far too high.
 #
-# The overdone estimator is still unbiased, by equation (4). Its mean is rescued by the rare run
-# that draws a point near the level, with a huge weight. A typical run has no such point, and is too
-# low. Its error bar is too short as well: the **coverage**, the share of runs within 1.96 standard
+# The overdone estimator is still unbiased, by equation (4). Its mean is right because a rare run
+# draws a point near the level, with a huge weight. A typical run has no such point, and is too low.
+# Its error bar is too short as well: the **coverage**, the share of runs within 1.96 standard
 # errors of the truth, is far below 95%.
 #
 # The number of hits does not reveal this, but the **effective sample size** does:
@@ -361,8 +362,9 @@ assert np.median(ratios) < 0.7
 #
 # ## 7. Exponential tilting
 #
-# Shifting suits a normal law. What should we do with other laws? Take an insurer with ten
-# independent claims, each exponential with mean 1, who is ruined if their total $S$ reaches 40.
+# Shifting suits a normal law. What should we do with other laws? Take an insurer with $m = 10$
+# independent claims, each exponential with mean 1, who is ruined if their total $S$ reaches the
+# level $a = 40$.
 #
 # Look again at equation (5). It says that the shifted density is $q(z) = \varphi(z)\,e^{\theta z}$,
 # divided by a constant. We can multiply any density by $e^{\theta x}$ in this way. That raises its
@@ -454,7 +456,7 @@ assert abs(found.value - exact) < 4 * found.stderr
 # %% [markdown]
 # ## 9. When to use it
 #
-# Importance sampling is the fastest method there is, if you can describe how the disaster happens.
+# Use importance sampling when you can describe how the disaster happens, and so choose a proposal.
 # Three cautions apply.
 #
 # - Tilting needs $\mathbb{E}[e^{\theta X}]$ to be finite. For heavy-tailed claims, such as

@@ -9,8 +9,9 @@
 # %% [markdown]
 # # When to trust an error bar
 #
-# A report says that a five-sigma loss has probability $(2.9 \pm 0.1) \times 10^{-7}$. The error bar
-# came from the same sample as the estimate. When can a sample be trusted to judge itself?
+# A report says that a loss of five standard deviations, or five sigma, has probability
+# $(2.9 \pm 0.1) \times 10^{-7}$. The error bar came from the same sample as the estimate. When can
+# a sample be trusted to judge itself?
 #
 # We will meet four ways for it to fail. The first three can be seen and mended. The fourth cannot
 # be seen from inside one run at all.
@@ -88,6 +89,7 @@ TRUTH = stats.norm.sf(LEVEL)
 # $$w = \frac{\varphi(Z)}{\varphi(\xi)/c} = c\,e^{(\xi^2 - Z^2)/2}, \qquad Y = w\,1_A. \tag{2}$$
 #
 # This one example can show every fault. We begin with the good proposal, $\theta = a$ and $c = 1$.
+# The code divides every term by the true $p$, so the right answer is always 1.
 
 
 # %%
@@ -171,8 +173,10 @@ rk.plot.slider(draw, "n", [250, 500, 1000, 2000, 4000, 8000], stills=(250, 1000,
 # \gamma = \mathbb{E}[U^3] = \frac{\mathbb{E}(Y-p)^3}{\sigma^3\sqrt{n}}. \tag{3}$$
 #
 # The first step describes the slope of the cloud in figure 1. The sample variance is nearly the
-# mean of $(Y - p)^2$, so the covariance of $s^2/\sigma^2$ with $U$ is $\gamma$. Given $U$, we
-# therefore expect $s^2/\sigma^2 \approx 1 + \gamma U$. Since $T = U\sigma/s$,
+# mean of $(Y - p)^2$, so the covariance of $s^2/\sigma^2$ with $U$ is $\gamma$. As $U$ has variance
+# 1, that is also the slope of the best straight line through the pairs:
+# $s^2/\sigma^2 \approx 1 + \gamma U$. Then $\sigma/s \approx 1 - \gamma U/2$, and since
+# $T = U\sigma/s$,
 #
 # $$T \approx U - \frac{\gamma U^2}{2}. \tag{4}$$
 #
@@ -221,7 +225,8 @@ assert np.mean(high < 1) < 0.025 + 4 * np.sqrt(0.025 / REPEATS) < np.mean(mean +
 # ## 3. Heavy tails
 #
 # In lesson 01, the ideal proposal was a narrow spike just beyond the level. So a narrow normal,
-# with $c = 0.1$, looks like a better choice than $c = 1$. But look at its weights.
+# with $\theta = a + 0.1$ and $c = 0.1$, looks like a better choice than $c = 1$. But look at its
+# weights.
 
 # %%
 z = np.linspace(LEVEL, LEVEL + 0.7, 200)
@@ -242,7 +247,7 @@ plt.show()
 #
 # Huge weights are drawn very seldom, so do they matter? For a large $z$, equation (2) gives
 # $\log w \approx z^2(1 - c^2)/(2c^2)$. The logarithm of the chance of drawing beyond that $z$ is
-# about $-z^2/(2c^2)$. The one is a fixed multiple of the other, so
+# about $-z^2/(2c^2)$. So the logarithm of that chance is $-\log w/(1 - c^2)$, which says that
 #
 # $$\mathbb{P}(w > y) \approx y^{-1/k}, \qquad k = 1 - c^2. \tag{7}$$
 #
@@ -317,7 +322,9 @@ assert found.warnings
 # ones.
 #
 # We compare two rules. The eager rule checks the error after every draw. The planned rule takes 500
-# draws, works out from them how many it needs, and adds half as many again for safety.
+# draws and finds their relative error $r$. The error falls like $1/\sqrt n$, so it needs
+# $500\,(r/0.2)^2$ draws in all, and it takes half as many again for safety. Both rules use the
+# shift $\theta = a - 1$.
 
 # %%
 y = terms((REPEATS, 2000), theta=LEVEL - 1)
@@ -400,7 +407,8 @@ assert not never.converged
 # %% [markdown]
 # ## 6. A checklist
 #
-# 1. Read a result's `warnings` and `converged` before its value.
+# 1. Before a result's value, read its `warnings`, and `converged`, which says whether the run
+#    reached the precision that you asked for.
 # 2. Quote `ci()`, and not the value plus or minus two errors.
 # 3. If the event can happen in several ways, look at `rk.scenarios` and see that each is there.
 # 4. For a figure that matters, run a second method, such as `method="splitting"`.

@@ -26,8 +26,9 @@
 # - why the resulting estimate is unbiased, and how to give it a sound error bar;
 # - the two ways in which the method fails.
 #
-# **You need** conditional probability, and [lesson 01](01_importance_sampling.ipynb) up to its
-# section 1. You need not know how options are hedged. The notebook runs in under a minute.
+# **You need** conditional probability, and [lesson 01](01_importance_sampling.ipynb). Section 7
+# also uses the skew of [lesson 02](02_error_bars.ipynb). You need not know how options are hedged.
+# The notebook runs in under a minute.
 #
 # **Contents**
 #
@@ -71,7 +72,10 @@ rng = np.random.default_rng(SEED)
 # We call the vector $Z$, and the number that we care about its **score** $V(Z)$, here the trader's
 # loss. The **event** is $A = \{V \ge a\}$, with $a = 2.4$, and we want $p = \mathbb{P}(Z \in A)$.
 #
-# The score takes many $Z$ at once, one in each row. Its details will not matter to the method.
+# The score takes many $Z$ at once, one in each row. It moves the price step by step, and at every
+# fifth step resets the number of shares that the trader holds, her **delta**. Her loss is what the
+# call pays, less the premium and her gains on the shares. These details will not matter to the
+# method, so you may skip the code.
 
 
 # %%
@@ -126,8 +130,8 @@ else:
 # %% [markdown]
 # ## 2. Plain Monte Carlo
 #
-# Draw $n$ years and count the hits. The count is binomial, so $\hat p$ has variance $p(1-p)/n$, and
-# its **relative error** is
+# Plain Monte Carlo is another name for plain simulation: draw $n$ years and count the hits. The
+# count is binomial, so $\hat p$ has variance $p(1-p)/n$, and its **relative error** is
 #
 # $$\frac{\sqrt{\operatorname{Var}\hat p}}{p} = \sqrt{\frac{1-p}{np}}
 # \approx \frac{1}{\sqrt{\text{expected hits}}}. \tag{1}$$
@@ -182,7 +186,7 @@ plt.show()
 #
 # Estimating the factors one by one is called **splitting**. Suppose that we could draw $n$ fresh
 # independent points from each $A_{k-1}$. Each factor would have the error of equation (1). In a
-# product, small squared relative errors add up, so
+# product, small squared relative errors add up. The cost is $mn$ evaluations, so
 #
 # $$\frac{\operatorname{Var}\hat p}{p^2} \approx \sum_{k=1}^m \frac{1-p_k}{n p_k},
 # \qquad W \approx m \sum_{k=1}^m \frac{1-p_k}{p_k}. \tag{4}$$
@@ -290,10 +294,11 @@ rk.plot.slider(
 # $\mathbb{E}N_1(C) = n\ell\,\mathbb{P}(C)$ for $C$ inside $A_1$. Repeating the step gives
 # $\mathbb{E}N = n\ell^{m-1}p$.
 #
-# **It has a sound error bar.** A founder with all its descendants is a **family**. Families never
-# interact, so $\hat p$ is the mean of $n$ independent terms, one for each family, and their sample
-# variance is all we need. For comparison we also compute the naive error of equation (4), which
-# takes all points to be independent.
+# **It has a sound error bar.** A founder with all its descendants is a **family**. A family's term
+# is the number of its points that remain at the end, divided by $\ell^{m-1}$. Families never
+# interact, so $\hat p$ is the mean of $n$ independent terms, and their sample variance is all we
+# need. For comparison we also compute the naive error of equation (4), which takes all points to be
+# independent. If $h$ of a generation's $g$ points pass, that level adds $1/h - 1/g$ to its sum.
 
 
 # %%
@@ -417,8 +422,9 @@ for name, work in {  # equation (2)
     print(f"{name:20} W = {round(work, -2):7,.0f}")
 
 # %% [markdown]
-# Each $W$ of splitting is itself uncertain by about 15%. Correlation has cost us a factor of seven
-# or so against the ideal 290, and we still beat plain Monte Carlo about a hundred times over.
+# Each $W$ of splitting is itself uncertain by about 15%. The correlation between a chain's states
+# has cost us a factor of seven or so against the ideal 290, and we still beat plain Monte Carlo
+# about a hundred times over.
 #
 # ## 8. Breaking it
 #
@@ -436,9 +442,11 @@ print(stuck, *stuck.warnings, sep="\n- ")
 assert stuck.warnings
 
 # %% [markdown]
-# **Levels that lead the wrong way.** Splitting follows the score uphill. The score below rises with
-# $Z_2$ at first, but slowly later, and passes 2.7 that way only at $Z_2 = 5.5$. Nearly all of the
-# event lies at $Z_1 \ge 4.2$, of which the early levels give little hint.
+# **Levels that lead the wrong way.** Splitting follows the score uphill. Take the score
+# $\max(3Z_1 - 9.9,\ \min(Z_2,\ 1.6 + 0.2Z_2))$ and the level 2.7. It rises with $Z_2$ at first, but
+# slowly later, and passes 2.7 that way only at $Z_2 = 5.5$. Nearly all of the event lies at
+# $Z_1 \ge 4.2$, of which the early levels give little hint. The exact probability is
+# $1 - \Phi(4.2)\,\Phi(5.5)$.
 
 
 # %%

@@ -9,9 +9,10 @@
 # %% [markdown]
 # # One long path, or many particles?
 #
-# A fund holds the debt of 125 firms. Their values share a market factor and a random volatility,
-# and a firm defaults if it falls to 40% of its value within the year. What is the chance that more
-# than 100 of them default? We will find $5.0 \times 10^{-6}$.
+# A fund holds the debt of 125 firms. Their values are driven partly by one market, and they share a
+# random volatility, which sets the size of their moves. A firm defaults if it falls to 40% of its
+# value within the year. What is the chance that more than 100 of them default? We will find
+# $5.0 \times 10^{-6}$.
 #
 # Lesson 03 filled each level with many chains of a dozen states. That was one choice among many.
 # Agarwal et al. (2017) compare the two extremes, which are one long chain and many points that each
@@ -84,7 +85,8 @@ assert np.isclose(firms.score(z)[0], lowest[DEFAULTS - 1] / 36)
 
 # %% [markdown]
 # **Figure 1.** Left: the firms' values in an ordinary year. Right: each firm's lowest value, in
-# rising order. The event happens if the blue point is at the barrier or below it.
+# rising order. The blue point is the 101st, so more than 100 firms default if it is at the barrier
+# or below it.
 #
 # The number of defaults would be a poor score. It moves in jumps, and cannot tell a firm that
 # nearly defaulted from a sound one. The blue point moves continuously, so we let the score $V$ be
@@ -126,7 +128,7 @@ pnl, LEVELS, TRUTH = rk.models.Hedging().score, -2.4 * np.arange(1, 6) / 5, 3.13
 # ## 2. What a chain is worth
 #
 # To estimate $p_k$, we can shake one point inside $A_{k-1}$ and count the share of its states that
-# lie in $A_k$. Let us watch such a chain below the second level.
+# lie in $A_k$. We call those states its hits. Let us watch such a chain below the second level.
 
 # %%
 plain = rng.standard_normal((20_000, 50))
@@ -303,8 +305,9 @@ plt.show()
 # average. IPS is strongly skewed, so that its typical run is far too low.
 #
 # The work is the squared relative error times the evaluations, as in lesson 03. IPS needs several
-# times more than POP. Each of its particles is at most one move away from its parent, so a lucky
-# survivor's luck passes down through all the later levels. A long chain forgets its start.
+# times more than POP. Each of its particles is at most one move away from its parent, so one
+# survivor that happens to lie deep in its set raises the share that passes at every later level. In
+# a long chain, most states hardly depend on the start.
 #
 # ## 5. Adaptive levels
 #
@@ -379,8 +382,8 @@ else:
 #
 # ## 7. Breaking it
 #
-# In step 3 of POP it is simpler to keep the *first* hit, as the paper does. But the first hit has
-# only just crossed the level, so it is less deep than a typical one, and equation (3) fails.
+# In step 3 of POP it is simpler to keep the *first* hit, as Agarwal et al. do. But the first hit
+# has only just crossed the level, so it is less deep than a typical one, and equation (3) fails.
 #
 # We try this with short chains on $\mathbb{P}(Z \le -4)$ for one normal, where the answer is known
 # and runs are cheap.
@@ -443,7 +446,7 @@ assert abs(taus.mean() - 19) < 4 * stats.sem(taus)
 # %% [markdown] tags=["solution"]
 # **Solution to exercise 2**
 #
-# Each level divides the probability by ten, and $p = 6 \times 10^{-16}$. So it needs about 16.
+# Each level divides the probability by ten, and $p = 6 \times 10^{-16}$. So it needs 15 or 16.
 #
 # Under the ceiling $-a$, the states lie within about $1/a$ of it. A move of size
 # $s = \sqrt{1-\rho^2}$ also pulls the point towards zero, by $(1-\rho)\,a \approx s^2a/2$. That
