@@ -27,7 +27,7 @@ _GROWTH = 8
 # this much more for each unit of rtol, since a small sample's error is rougher.
 _MARGIN, _MARGIN_PER_RTOL = 1.03, 2.5
 # The sample grows up to this many times past rtol, by this factor, while it is still this skewed.
-_PATIENCE, _PATIENT_GROWTH, _SETTLED_SKEW = 4, 1.5, 0.35
+_PATIENCE, _PATIENT_GROWTH, SETTLED_SKEW = 4, 1.5, 0.35
 # A value counts as zero within this many errors, if they are under this part of rtol of its terms.
 _ZERO_ERRORS, _ZERO_PART = 3, 0.3
 
@@ -210,7 +210,7 @@ def _is_zero(statistic: Statistic, rtol: float) -> bool:
 
 
 def _is_settled(statistic: Statistic) -> bool:
-    return abs(statistic.skew) <= _SETTLED_SKEW and statistic.doubt is None
+    return abs(statistic.skew) <= SETTLED_SKEW and statistic.doubt is None
 
 
 def warn_user(text: str) -> None:

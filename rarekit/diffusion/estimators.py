@@ -81,7 +81,7 @@ def extremes(
         target = locate(process, horizon, above, below, payoff)
         if not target.aims and payoff is None:
             return run.estimate(Statistic.exact(1.0), method="exact")
-        sampler = _PathSampler(target, _guide(target, method))
+        sampler = _GuidedSampler(target, _guide(target, method))
         block = _pilot(run, sampler)
         tally = run.sample(sampler.draw, block=block, minimum=_FEWEST_PATHS)
 
@@ -144,7 +144,7 @@ def paths(
     with Run(rng=rng) as run:
         # A payoff of one keeps the paths going after they have touched.
         target = locate(process, horizon, above, below, np.ones_like)
-        sampler = _PathSampler(target, _guide(target, method, fewest_steps=_PLOTTED_STEPS))
+        sampler = _GuidedSampler(target, _guide(target, method, fewest_steps=_PLOTTED_STEPS))
         _pilot(run, sampler)
         stream, room = run.stream(), _FIRST_ROOM
         while True:  # The same stream again, until the longest path fits.
@@ -167,7 +167,7 @@ def paths(
 
 
 @dataclass(frozen=True)
-class _PathSampler:
+class _GuidedSampler:
     target: Target
     guide: Guide
 
@@ -221,7 +221,7 @@ def _guide(target: Target, method: str, fewest_steps: int = FEWEST_STEPS) -> Gui
     return steer(target, grid) if method == "steering" else drifts.fixed_drift(method, target, grid)
 
 
-def _pilot(run: Run, sampler: _PathSampler) -> int:
+def _pilot(run: Run, sampler: _GuidedSampler) -> int:
     """Choose the block size, and refuse a user's process whose paths run off its state space."""
     size = min(_FIRST_PATHS, run.remaining // 4)
     if size == 0:
@@ -233,7 +233,7 @@ def _pilot(run: Run, sampler: _PathSampler) -> int:
     if math.isfinite(target.drift.high) and size:
         # Only under steering is the share of paths lost also the share of the answer lost.
         if not sampler.guide.steered:
-            sampler = _PathSampler(target, _guide(target, "steering"))
+            sampler = _GuidedSampler(target, _guide(target, "steering"))
         run.spend(size)
         lost = np.mean(sampler.walk(run.stream(), size)[0][SIGN] == 0)
         if lost * size > _MOST_LOST:

@@ -17,7 +17,7 @@ _CHUNK = 4096
 
 
 @dataclass(frozen=True)
-class Curve:
+class Regression:
     """A fitted function of (n, k) variables. On a deficient design, `rank` is under `terms`."""
 
     at: Callable[[np.ndarray], np.ndarray]
@@ -62,7 +62,7 @@ class Polynomial:
                 return
             yield basis
 
-    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
+    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Regression:
         """Weighted least squares of y on the (n, k) variables u."""
         centre, scale, degree = u.mean(axis=0), _nonzero(u.std(axis=0)), self.degree or 0
         design = partial(_scaled_monomials, centre, scale, degree)
@@ -112,11 +112,11 @@ class LocalPolynomial:
                 return
             yield basis
 
-    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
+    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Regression:
         overall = Polynomial(self.degree).fit(u, y, weights)
         if (self.cells or 1) == 1:
             return overall
-        grid = _Grid(u, self.cells or 1)
+        grid = _Cells(u, self.cells or 1)
         cell, local = grid.locate(u)
         design = _monomials(local, self.degree)
         size = len(design)
@@ -134,10 +134,10 @@ class LocalPolynomial:
                 gram[:, j, i] = gram[:, i, j]
         coefficients = np.linalg.solve(gram, moments[..., None])[..., 0]
         at = partial(self._at, overall, grid, coefficients)
-        return Curve(at, grid.size * size, grid.size * overall.rank)
+        return Regression(at, grid.size * size, grid.size * overall.rank)
 
     def _at(
-        self, overall: Curve, grid: "_Grid", coefficients: np.ndarray, u: np.ndarray
+        self, overall: Regression, grid: "_Cells", coefficients: np.ndarray, u: np.ndarray
     ) -> np.ndarray:
         cell, local = grid.locate(u)
         terms = _monomials(local, self.degree)
@@ -154,7 +154,7 @@ class Given:
     def sizes(self, variables: int, points: int) -> Iterator[Self]:
         yield self
 
-    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Curve:
+    def fit(self, u: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Regression:
         return _least_squares(np.transpose, u, y, weights, well_scaled=False)
 
 
@@ -162,7 +162,7 @@ class Given:
 Basis = Polynomial | LocalPolynomial | Given
 
 
-class _Grid:
+class _Cells:
     """Cells cut at quantiles of each variable, and coordinates of order one within each."""
 
     def __init__(self, u: np.ndarray, cells: int) -> None:
@@ -210,7 +210,7 @@ def _least_squares(
     y: np.ndarray,
     weights: np.ndarray,
     well_scaled: bool,
-) -> Curve:
+) -> Regression:
     """The shortest solution, from a chunk of rows at a time.
 
     The normal equations are several times faster than QR, but square the condition number.
@@ -230,7 +230,7 @@ def _least_squares(
     else:
         norms = _nonzero(np.linalg.norm(left, axis=0))
     solution, _, rank, _ = np.linalg.lstsq(left / norms, right, rcond=1e-12)
-    return Curve(partial(_combine, design, solution / norms), len(solution), int(rank))
+    return Regression(partial(_combine, design, solution / norms), len(solution), int(rank))
 
 
 def _combine(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rarekit.core import checks
 from rarekit.general.problem import Problem, call_on_rows
-from rarekit.nested.bases import MAX_TERMS, Basis, Curve, Given, LocalPolynomial, Polynomial
+from rarekit.nested.bases import MAX_TERMS, Basis, Given, LocalPolynomial, Polynomial, Regression
 
 MAX_VARIABLES = 255
 _NAMED: dict[str, tuple[Basis, ...]] = {
@@ -107,7 +107,7 @@ class _View:
     """The variables of one candidate: the design's own, or the score and a linear index of them."""
 
     score: bool = False
-    index: Curve | None = None
+    index: Regression | None = None
 
     def __call__(self, variables: np.ndarray, scores: np.ndarray) -> np.ndarray:
         columns = [scores] * self.score + ([self.index.at(variables)] if self.index else [])
@@ -118,7 +118,7 @@ class _View:
 
 
 @dataclass(frozen=True, repr=False)
-class Fit:
+class InnerFit:
     """The fitted E[R | x]. Call it on (n, dim) inputs that lie in the event.
 
     Attributes
@@ -142,7 +142,7 @@ class Fit:
     _problem: Problem
     _regressors: Regressors
     _view: _View
-    _curve: Curve
+    _curve: Regression
     _range: tuple[float, float]
     sample: Design
     width: float = 0.0
@@ -157,7 +157,7 @@ class Fit:
         return self.at(self._regressors.variables(rows), scores)
 
     def __repr__(self) -> str:
-        return f"Fit({self.basis}, {self.terms} terms, {self.draws:,} draws)"
+        return f"InnerFit({self.basis}, {self.terms} terms, {self.draws:,} draws)"
 
     def to_dict(self) -> dict[str, Any]:
         return {"basis": self.basis, "terms": self.terms, "rank": self.rank, "draws": self.draws}
@@ -171,7 +171,7 @@ class Fit:
         return np.clip(values, *self._range)
 
 
-def fit(problem: Problem, regressors: Regressors, design: Design) -> Fit:
+def fit(problem: Problem, regressors: Regressors, design: Design) -> InnerFit:
     """Choose a basis by two-fold cross-validation, then fit it to the whole design."""
     low, high = float(design.means.min()), float(design.means.max())
     bounds = low + 1e-9 * (high - low), high - 1e-9 * (high - low)
@@ -182,7 +182,7 @@ def fit(problem: Problem, regressors: Regressors, design: Design) -> Fit:
     name += f" in {view}" if str(view) else ""
     draws = int(design.visits.sum())
     some = design.take(np.arange(0, len(design.means), len(design.means) // 8192 + 1))
-    result = Fit(
+    result = InnerFit(
         name, curve.terms, curve.rank, draws, problem, regressors, view, curve, bounds, some
     )
     # The outer function's slope is a difference over this width: wider than the fit's own noise,

@@ -10,14 +10,44 @@ import numpy as np
 
 from rarekit.core import Run, Statistic, Stream, Tally
 from rarekit.core.blocks import Draw
+from rarekit.core.run import SETTLED_SKEW
 from rarekit.general.shaker import lanes_for
 from rarekit.nested.chains import Block, Walker
-from rarekit.nested.fit import Design, Fit, Regressors, fit
+from rarekit.nested.fit import Design, InnerFit, Regressors, fit
 from rarekit.nested.functions import Functions
 
-STEPS = 64
-_CRUDE_STEPS, _FIRST_INNER_SIZE = 16, 16
-_CHAINS, _FEWEST_BLOCKS, _FEW_TERMS = 128, 3, 32
+# A chain's moves. Regression uses every state, so long chains spread the cost of starting one.
+# The crude method uses only the last, and moves just enough to part chains with one ancestor.
+STEPS, _CRUDE_STEPS = 64, 16
+# A step of regression costs at most one score and two inner draws.
+_STEP_COST = 3
+# Chains run side by side in multiples of this, to hide NumPy's overhead. A stage widens its blocks
+# up to this many times, but only while it keeps as many blocks to share among workers.
+_CHAINS, _WIDENING = 128, 8
+# Fewer blocks than this give no error bar to stop on.
+_FEWEST_BLOCKS = 3
+# The first design takes at most one in this many evaluations, since it adds nothing to the answer.
+_FIRST_DESIGN_PARTS = 4
+# A stage is this many times all before it, so that fitting costs little beside sampling.
+_GROWTH = 3
+# A basis of more terms than this is large: its noise biases the answer by about terms / draws.
+_FEW_TERMS = 32
+# A design this full could grow too little to improve the fit.
+_FULL = 0.8
+# A stage with an early fit is kept only if its error is within this factor of `rtol`, so that it is
+# a fair share of all that is needed. Within the smaller factor, a run is nearly done.
+_WORTH_KEEPING, _NEARLY_DONE = 3, 1.5
+# A finished run starts again, at most this often, if its bias shows at this confidence. That is
+# less than a warning needs, since a needless retry costs only time.
+_RETRIES, _RETRY_LEVEL = 2, 0.98
+# The crude method starts with this many inner draws. It takes more if, at this confidence, its bias
+# passes this share of the error, which hardly changes an interval's coverage.
+_FIRST_INNER_SIZE, _GROW_LEVEL, _HARMLESS_BIAS = 16, 0.9, 0.25
+# The bias falls like 1 / size. The size aims this far past the goal, but a noisy bias may not
+# multiply it by more than this.
+_OVERSHOOT, _MOST_INNER_GROWTH = 1.5, 8
+# A secant shorter than this share of the fit's width would divide noise by next to nothing.
+_SHORTEST_SECANT = 0.25
 # If the outer function is zero after this many inner draws, more are unlikely to help.
 _PATIENCE = 2 * 10**6
 
@@ -62,19 +92,18 @@ class Stages:
     def regression(self, regressors: Regressors) -> None:
         """Each stage is judged with the fit from earlier ones, then joins the design."""
         draw = partial(_draw_regression, self.walker, self.functions, regressors)
-        cost = self.walker.cost(3 * STEPS)
-        seen = min(self._block(0), self.run.remaining // (4 * cost))
+        cost = self.walker.cost(_STEP_COST * STEPS)
+        seen = min(self._block(0), self.run.remaining // (_FIRST_DESIGN_PARTS * cost))
         parts = self._sample(partial(draw, None, True), cost, Tally(), seen, seen)[0].extras
         if not parts.get("design"):
             self.run.warn_budget()
             return
-        design, retries, start, more = Design.joined(parts["design"]), 2, Tally(), 0
+        design, retries, start, more = Design.joined(parts["design"]), _RETRIES, Tally(), 0
         fitted, rtol = fit(self.walker.problem, regressors, design), self.run.rtol
         while True:
-            # The fit's noise biases the answer by about terms / draws, so a large basis is
-            # refitted sooner, and its stages are discarded more readily.
-            large, learning = fitted.terms > _FEW_TERMS, design.fullness < 0.8
-            limit = seen if large and learning else 3 * seen
+            # A large basis is refitted sooner, and its stages are discarded more readily.
+            large, learning = fitted.terms > _FEW_TERMS, design.fullness < _FULL
+            limit = seen if large and learning else _GROWTH * seen
             if learning:
                 limit = int(min(limit, seen / design.fullness - seen))
             tally, ended = self._sample(partial(draw, fitted, learning), cost, start, more, limit)
@@ -83,17 +112,17 @@ class Stages:
             if tally.count >= self.tally.count or not ended or answer(tally).rel_error <= rtol:
                 self.tally, self.diagnostics = tally, {"fit": fitted}
             seen, error, more = seen + tally.count - start.count, answer(tally).rel_error, 0
-            # A stage with an early fit is kept only if it is a fair share of all that is needed.
-            start = tally if error < (1.5 if large else 3) * rtol or not learning else Tally()
+            worth_keeping = error < (_NEARLY_DONE if large else _WORTH_KEEPING) * rtol
+            start = tally if worth_keeping or not learning else Tally()
             if ended:
-                spent = self.run.out_of_time or self.run.remaining < 3 * seen * cost
-                if spent or not (retries and learning and is_biased(tally, level=0.98)):
+                spent = self.run.out_of_time or self.run.remaining < _GROWTH * seen * cost
+                if spent or not (retries and learning and is_biased(tally, level=_RETRY_LEVEL)):
                     return
-                retries, start, more = retries - 1, Tally(), 3 * seen
+                retries, start, more = retries - 1, Tally(), _GROWTH * seen
             if learning:
                 design = Design.joined([design, *parts["design"]])
                 # Choosing a basis is slow, and would not help a run that is nearly done.
-                if large or ended or not rtol < error < 1.5 * rtol:
+                if large or ended or not rtol < error < _NEARLY_DONE * rtol:
                     fitted = fit(self.walker.problem, regressors, design)
 
     def crude(self, inner_size: int | None) -> None:
@@ -102,17 +131,17 @@ class Stages:
         while True:
             draw = partial(_draw_crude, self.walker, self.functions, size)
             cost = self.walker.cost(_CRUDE_STEPS + size)
-            limit = max(3 * start.count, _FEWEST_BLOCKS * self._block(0))
+            limit = max(_GROWTH * start.count, _FEWEST_BLOCKS * self._block(0))
             start, ended = self._sample(draw, cost, start, 0, limit)
             if self.run.out_of_time and start.count < self.tally.count:
                 return
             self.tally, self.diagnostics = start, {"inner_size": size}
             statistic = answer(start)
-            goal = min(statistic.stderr, self.run.rtol * abs(statistic.value)) / 4
-            if inner_size is None and is_biased(start, goal / max(statistic.stderr, 1e-300), 0.9):
-                larger = 2 * math.ceil(
-                    size * min(0.75 * abs(bias(start).value) / max(goal, 1e-300), 4)
-                )
+            goal = _HARMLESS_BIAS * min(statistic.stderr, self.run.rtol * abs(statistic.value))
+            share = goal / max(statistic.stderr, 1e-300)
+            if inner_size is None and is_biased(start, share, _GROW_LEVEL):
+                growth = _OVERSHOOT * abs(bias(start).value) / max(goal, 1e-300)
+                larger = 2 * math.ceil(size * min(growth, _MOST_INNER_GROWTH) / 2)
                 if self.run.remaining > 2 * start.count * self.walker.cost(_CRUDE_STEPS + larger):
                     size, start, ended = larger, Tally(), self.run.out_of_time
             if ended:
@@ -121,7 +150,7 @@ class Stages:
     def _block(self, samples: float) -> int:
         """Long stages run more chains side by side."""
         per_chain = self.walker.draws_per_chain
-        chains = _CHAINS * int(np.clip(samples / (8 * _CHAINS * per_chain), 1, 8))
+        chains = _CHAINS * int(np.clip(samples / (_WIDENING * _CHAINS * per_chain), 1, _WIDENING))
         return per_chain * min(chains, lanes_for(self.walker.problem.normals))
 
     def _sample(
@@ -140,7 +169,7 @@ class Stages:
         )
         self.inner_draws += tally.extras.get("inner_draws", 0) - start.extras.get("inner_draws", 0)
         statistic = answer(tally)
-        settled = statistic.rel_error <= self.run.rtol and abs(statistic.skew) < 0.35
+        settled = statistic.rel_error <= self.run.rtol and abs(statistic.skew) < SETTLED_SKEW
         hopeless = not statistic.reached and self.inner_draws > _PATIENCE
         return tally, tally.count < limit or settled or hopeless
 
@@ -149,7 +178,7 @@ def _draw_regression(
     walker: Walker,
     functions: Functions,
     regressors: Regressors,
-    fitted: Fit | None,
+    fitted: InnerFit | None,
     learning: bool,
     stream: Stream,
     size: int,
@@ -179,7 +208,7 @@ def _draw_regression(
 
 def _corrected(
     outer: Callable[[np.ndarray], np.ndarray],
-    fitted: Fit,
+    fitted: InnerFit,
     guess: np.ndarray,
     means: np.ndarray,
     pair: np.ndarray,
@@ -191,7 +220,7 @@ def _corrected(
     """
     up, down = fitted.clip(guess + fitted.width), fitted.clip(guess - fitted.width)
     value, slope = outer(guess), (outer(up) - outer(down)) / np.where(up > down, up - down, 1.0)
-    error, shortest = np.zeros(len(guess)), (fitted.width / 4) ** 2 or 1.0
+    error, shortest = np.zeros(len(guess)), (_SHORTEST_SECANT * fitted.width) ** 2 or 1.0
     for first, second in (fitted.clip(pair[0]), pair[1]), (fitted.clip(pair[1]), pair[0]):
         gap = first - guess
         excess = value + slope * gap - outer(first)
