@@ -1,5 +1,7 @@
 """`help()` on any public name gives its arguments and an example. `make test` runs the examples."""
 
+import ast
+import builtins
 import doctest
 import inspect
 import re
@@ -49,6 +51,22 @@ def test_there_is_an_example_that_runs_and_uses_the_name(name):
     examples = doctest.DocTestParser().get_examples(inspect.getdoc(PUBLIC[name]))
     running = [one.source for one in examples if not one.options.get(doctest.SKIP)]
     assert re.search(rf"\b{name.split('.')[-1]}\b", "".join(running))
+
+
+@each_name
+def test_the_example_can_be_pasted(name):
+    """Doctests see their module's names, which a reader's session does not have."""
+    examples = doctest.DocTestParser().get_examples(inspect.getdoc(PUBLIC[name]))
+    used, defined = set(), set(dir(builtins))
+    for node in ast.walk(ast.parse("".join(one.source for one in examples))):
+        match node:
+            case ast.Name(id=word, ctx=ast.Load()):
+                used.add(word)
+            case ast.Name(id=word) | ast.arg(arg=word) | ast.FunctionDef(name=word):
+                defined.add(word)
+            case ast.alias():
+                defined.add(node.asname or node.name.partition(".")[0])
+    assert used - defined == set()
 
 
 def test_the_tour_names_every_subject():

@@ -63,9 +63,9 @@ def risk(
 
     Examples
     --------
-    >>> from rarekit.credit import Portfolio
-    >>> book = Portfolio([100, 40], pd=[0.002, 0.05], ids=["large", "small"])
-    >>> found = risk(book, 0.99)
+    >>> import rarekit as rk
+    >>> book = rk.credit.Portfolio([100, 40], pd=[0.002, 0.05], ids=["large", "small"])
+    >>> found = rk.credit.risk(book, 0.99)
     >>> found.var[0.99].value, round(found.es[0.99].value, 6)
     (40.0, 52.4)
     >>> found.contributions[0.99]["es"].round(6).to_dict()

@@ -38,8 +38,10 @@ class Migration(FactorBook):
     Examples
     --------
     >>> import pandas as pd
+    >>> import rarekit as rk
     >>> matrix = pd.DataFrame([[90, 9, 1], [10, 85, 5]], ["A", "B"], ["A", "B", "D"])
-    >>> bonds = Migration([[100, 90, 40], [105, 100, 40]], ["A", "B"], matrix, loadings=0.5)
+    >>> values = [[100, 90, 40], [105, 100, 40]]
+    >>> bonds = rk.credit.Migration(values, ["A", "B"], matrix, loadings=0.5)
     >>> round(bonds.expected_loss, 6)
     4.0
     """

@@ -43,7 +43,8 @@ class PdLgd:
 
     Examples
     --------
-    >>> pool = PdLgd(200, 0.03, lgd_beta=(2, 3), pd_loading=0.25)
+    >>> import rarekit as rk
+    >>> pool = rk.credit.PdLgd(200, 0.03, lgd_beta=(2, 3), pd_loading=0.25)
     >>> round(pool.expected_loss, 6)
     2.4
     """

@@ -38,7 +38,8 @@ class CreditRiskPlus(Book):
 
     Examples
     --------
-    >>> book = CreditRiskPlus([100, 5], pd=[0.01, 12], lgd=0.5, weights=1, variances=0.25)
+    >>> import rarekit as rk
+    >>> book = rk.credit.CreditRiskPlus([100, 5], pd=[0.01, 12], lgd=0.5, weights=1, variances=0.25)
     >>> book.expected_loss
     30.5
     """

@@ -62,10 +62,14 @@ class Portfolio(FactorBook):
 
     Examples
     --------
-    >>> book = Portfolio([100, 250], pd=[0.01, 0.02], lgd=0.4, loadings=0.5, count=[10, 1])
+    >>> import rarekit as rk
+    >>> book = rk.credit.Portfolio(
+    ...     [100, 250], pd=[0.01, 0.02], lgd=0.4, loadings=0.5, count=[10, 1]
+    ... )
     >>> book.obligors, book.total_exposure, book.expected_loss
     (11, 1250.0, 6.0)
-    >>> Portfolio([100, 250, 80], 0.01, 0.4, obligor=["Elm", "Elm", "Oak"], lgd_std=0.2).obligors
+    >>> names = ["Elm", "Elm", "Oak"]
+    >>> rk.credit.Portfolio([100, 250, 80], 0.01, 0.4, obligor=names, lgd_std=0.2).obligors
     2
     """
 

@@ -28,7 +28,8 @@ def sample_book() -> Portfolio:
 
     Examples
     --------
-    >>> len(sample_book())
+    >>> import rarekit as rk
+    >>> len(rk.credit.sample_book())
     1000
     """
     return read_portfolio(sample_path("book_1000.csv"))
@@ -88,8 +89,9 @@ def read_portfolio(
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> file = io.StringIO("Loan ID;EAD;PD;LGD;rho\\n007;1.250.000 €;1,5%;40%;0,2\\n")
-    >>> book = read_portfolio(file)
+    >>> book = rk.credit.read_portfolio(file)
     >>> book.ids, book.expected_loss
     (('007',), 7500.0)
     """

@@ -58,8 +58,9 @@ def read_transitions(
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> file = io.StringIO("From/To,A,B,D,NR\\nA,72,8,-,20\\nB,9,72,9,10\\n")
-    >>> read_transitions(file).loc["B"].round(6).tolist()
+    >>> rk.credit.read_transitions(file).loc["B"].round(6).tolist()
     [0.1, 0.8, 0.1]
     """
     import pandas as pd
@@ -110,9 +111,10 @@ def read_migration(
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> book = io.StringIO("EAD,Rating,Maturity,LGD,rho\\n100,A,3,0.6,0.2\\n")
     >>> matrix = io.StringIO(",A,B,D\\nA,90,9,1\\nB,10,85,5\\n")
-    >>> read_migration(book, matrix, {"A": "100bp", "B": "6%"}).values.round(1).tolist()
+    >>> rk.credit.read_migration(book, matrix, {"A": "100bp", "B": "6%"}).values.round(1).tolist()
     [[100.0, 90.5, 40.0]]
     """
     horizon = checks.number("horizon", horizon, 0, _LONGEST_YEARS)
@@ -194,9 +196,10 @@ def read_credit_risk_plus(
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> file = io.StringIO("EAD;LGD;PD;Default;A;B\\n900;0,5;0,02;Poisson;1;0\\n"
     ...                    "30;0,2;12,5;Poisson;0,4;0,6\\n")
-    >>> book = read_credit_risk_plus(file, {"A": 0.25, "B": 1.5})
+    >>> book = rk.credit.read_credit_risk_plus(file, {"A": 0.25, "B": 1.5})
     >>> book.factor_names, book.expected_loss
     (('A', 'B'), 84.0)
     """

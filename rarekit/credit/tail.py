@@ -60,9 +60,9 @@ def tail_probability(
 
     Examples
     --------
-    >>> from rarekit.credit import Portfolio
-    >>> book = Portfolio(1.0, pd=0.029, loadings=0.3, count=500)
-    >>> estimate = tail_probability(book, 200, dof=15, rng=1)
+    >>> import rarekit as rk
+    >>> book = rk.credit.Portfolio(1.0, pd=0.029, loadings=0.3, count=500)
+    >>> estimate = rk.credit.tail_probability(book, 200, dof=15, rng=1)
     >>> abs(estimate.value - 4.485e-5) < 4 * estimate.stderr
     True
     """
@@ -115,9 +115,9 @@ def tail_mean(
 
     Examples
     --------
-    >>> from rarekit.credit import Portfolio
-    >>> book = Portfolio([1.0, 2.0], pd=0.5)
-    >>> round(tail_mean(book, 2).value, 9)
+    >>> import rarekit as rk
+    >>> book = rk.credit.Portfolio([1.0, 2.0], pd=0.5)
+    >>> round(rk.credit.tail_mean(book, 2).value, 9)
     2.5
     """
     model = model_of(book, dof, method)

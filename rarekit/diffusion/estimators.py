@@ -71,9 +71,9 @@ def extremes(
 
     Examples
     --------
-    >>> from rarekit.diffusion import CIR
-    >>> rate = CIR(start=0.06, reversion=0.5, mean=0.06, vol=0.15)
-    >>> f"{extremes(rate, 1, above=0.3, rng=1, rtol=0.005).value:.1e}"
+    >>> import rarekit as rk
+    >>> rate = rk.diffusion.CIR(start=0.06, reversion=0.5, mean=0.06, vol=0.15)
+    >>> f"{rk.diffusion.extremes(rate, 1, above=0.3, rng=1, rtol=0.005).value:.1e}"
     '1.2e-06'
     """
     method = _method(method)
@@ -135,8 +135,8 @@ def paths(
 
     Examples
     --------
-    >>> from rarekit.diffusion import BrownianMotion
-    >>> path = paths(BrownianMotion(), 2, above=9, size=1, rng=1)[0]
+    >>> import rarekit as rk
+    >>> path = rk.diffusion.paths(rk.diffusion.BrownianMotion(), 2, above=9, size=1, rng=1)[0]
     >>> float(path.times[-1]), bool(path.values.max() > 8)
     (2.0, True)
     """

@@ -53,7 +53,8 @@ class BrownianMotion(Process):
 
     Examples
     --------
-    >>> BrownianMotion(vol=2)
+    >>> import rarekit as rk
+    >>> rk.diffusion.BrownianMotion(vol=2)
     BrownianMotion(start=0.0, drift=0.0, vol=2.0)
     """
 
@@ -81,7 +82,8 @@ class GeometricBrownianMotion(Process):
 
     Examples
     --------
-    >>> GeometricBrownianMotion(start=100, drift=0.05, vol=0.2).state_space
+    >>> import rarekit as rk
+    >>> rk.diffusion.GeometricBrownianMotion(start=100, drift=0.05, vol=0.2).state_space
     (0.0, inf)
     """
 
@@ -119,7 +121,8 @@ class OU(Process):
 
     Examples
     --------
-    >>> OU(start=0.03, reversion=1, mean=0.04, vol=0.01).state_space
+    >>> import rarekit as rk
+    >>> rk.diffusion.OU(start=0.03, reversion=1, mean=0.04, vol=0.01).state_space
     (-inf, inf)
     """
 
@@ -156,7 +159,8 @@ class CIR(Process):
 
     Examples
     --------
-    >>> CIR(start=0.04, reversion=1.5, mean=0.04, vol=0.8).feller
+    >>> import rarekit as rk
+    >>> rk.diffusion.CIR(start=0.04, reversion=1.5, mean=0.04, vol=0.8).feller
     False
     """
 
@@ -204,7 +208,9 @@ class Diffusion(Process):
 
     Examples
     --------
-    >>> Diffusion(start=0.06, drift=lambda s: 0.03 - s / 2, vol=lambda s: s**0.5 / 5).state_space
+    >>> import rarekit as rk
+    >>> rate = rk.diffusion.Diffusion(0.06, drift=lambda s: 0.03 - s / 2, vol=lambda s: s**0.5 / 5)
+    >>> rate.state_space
     (0.0, inf)
     """
 

@@ -72,8 +72,10 @@ def design_points(
 
     Examples
     --------
-    >>> problem = Problem(lambda x: np.maximum(x[:, 0] / 4, x[:, 1] / 5), dim=2)
-    >>> ways = design_points(problem, above=1, rng=1)
+    >>> import numpy as np
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: np.maximum(x[:, 0] / 4, x[:, 1] / 5), dim=2)
+    >>> ways = rk.design_points(problem, above=1, rng=1)
     >>> [round(way.beta, 3) for way in ways]
     [4.0, 5.0]
     >>> print(ways[0])

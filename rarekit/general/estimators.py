@@ -60,8 +60,9 @@ def probability(
 
     Examples
     --------
-    >>> problem = Problem(lambda x: x.sum(axis=1), dim=4)
-    >>> estimate = probability(problem, above=12.0, rng=1, rtol=0.005)
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: x.sum(axis=1), dim=4)
+    >>> estimate = rk.probability(problem, above=12.0, rng=1, rtol=0.005)
     >>> print(f"{estimate.value * 1e9:.1f} in a billion")
     1.0 in a billion
     """
@@ -109,8 +110,9 @@ def expectation(
     --------
     The expected shortfall of a standard normal beyond 5:
 
-    >>> problem = Problem(lambda x: x[:, 0], dim=1)
-    >>> shortfall = expectation(problem, lambda x, score: score, above=5, conditional=True, rng=1)
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: x[:, 0], dim=1)
+    >>> shortfall = rk.expectation(problem, lambda x, loss: loss, above=5, conditional=True, rng=1)
     >>> round(shortfall.value, 1)
     5.2
     """

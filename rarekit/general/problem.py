@@ -60,7 +60,9 @@ class Problem:
     Examples
     --------
     >>> from scipy import stats
-    >>> claims = Problem(lambda x: x.sum(axis=1), marginals=[stats.lognorm(1)] * 3, correlation=0.3)
+    >>> import rarekit as rk
+    >>> laws = [stats.lognorm(1)] * 3
+    >>> claims = rk.Problem(lambda x: x.sum(axis=1), marginals=laws, correlation=0.3)
     >>> claims.dim
     3
     """

@@ -75,8 +75,9 @@ def quantile(
 
     Examples
     --------
-    >>> problem = Problem(lambda x: x[:, 0], dim=1)
-    >>> round(quantile(problem, 1e-9, rng=1).value, 1)
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: x[:, 0], dim=1)
+    >>> round(rk.quantile(problem, 1e-9, rng=1).value, 1)
     6.0
     """
     chance = checks.probability("probability", probability)

@@ -47,8 +47,9 @@ def scenarios(
 
     Examples
     --------
-    >>> problem = Problem(lambda x: x[:, 0] + x[:, 1], dim=2)
-    >>> x = scenarios(problem, above=8.0, size=500, rng=1)
+    >>> import rarekit as rk
+    >>> problem = rk.Problem(lambda x: x[:, 0] + x[:, 1], dim=2)
+    >>> x = rk.scenarios(problem, above=8.0, size=500, rng=1)
     >>> x.shape, bool(x.sum(axis=1).min() >= 8)
     ((500, 2), True)
     """

@@ -61,8 +61,9 @@ def sensitivities(
     Examples
     --------
     >>> from scipy import stats
-    >>> loss = Problem(lambda x: x[:, 0], marginals={"rates": stats.norm(0, 2)})
-    >>> round(sensitivities(loss, above=10, rng=1)["rates.loc"].value, 1)
+    >>> import rarekit as rk
+    >>> loss = rk.Problem(lambda x: x[:, 0], marginals={"rates": stats.norm(0, 2)})
+    >>> round(rk.sensitivities(loss, above=10, rng=1)["rates.loc"].value, 1)
     2.6
     """
     event = Event.of(above, below)

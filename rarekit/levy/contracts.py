@@ -37,7 +37,8 @@ class Put(_European):
 
     Examples
     --------
-    >>> Put(strike=80, maturity=0.5)
+    >>> import rarekit as rk
+    >>> rk.levy.Put(strike=80, maturity=0.5)
     Put(strike=80.0, maturity=0.5, weights=None)
     """
 
@@ -54,7 +55,8 @@ class Call(_European):
 
     Examples
     --------
-    >>> Call(strike=120, maturity=1, weights=[0.5, 0.5])
+    >>> import rarekit as rk
+    >>> rk.levy.Call(strike=120, maturity=1, weights=[0.5, 0.5])
     Call(strike=120.0, maturity=1.0, weights=(0.5, 0.5))
     """
 
@@ -76,7 +78,8 @@ class AsianPut:
 
     Examples
     --------
-    >>> AsianPut(strike=80, maturity=1, steps=252).average
+    >>> import rarekit as rk
+    >>> rk.levy.AsianPut(strike=80, maturity=1, steps=252).average
     'right'
     """
 

@@ -134,7 +134,8 @@ class VarianceGamma(_TimeChanged):
 
     Examples
     --------
-    >>> VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
+    >>> import rarekit as rk
+    >>> rk.levy.VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
     VarianceGamma(clock_rate=5, skew=-0.14, cov=0.0144)
     """
 
@@ -183,7 +184,8 @@ class NormalInverseGaussian(_TimeChanged):
 
     Examples
     --------
-    >>> NormalInverseGaussian.from_alpha_beta_delta(alpha=5, beta=-3, delta=0.2)
+    >>> import rarekit as rk
+    >>> rk.levy.NormalInverseGaussian.from_alpha_beta_delta(alpha=5, beta=-3, delta=0.2)
     NormalInverseGaussian(clock_rate=0.8, skew=-0.15, cov=0.05)
     """
 
@@ -230,7 +232,8 @@ class Merton(_Clocked):
 
     Examples
     --------
-    >>> model = Merton(vol=0.2, jump_rate=0.5, jump_mean=-0.1, jump_vol=0.15)
+    >>> import rarekit as rk
+    >>> model = rk.levy.Merton(vol=0.2, jump_rate=0.5, jump_mean=-0.1, jump_vol=0.15)
     >>> print(f"{model.cumulant(2):.4f}")
     0.0531
     """
@@ -287,7 +290,8 @@ class Brownian(Merton):
 
     Examples
     --------
-    >>> Brownian(vol=[0.2, 0.3], correlation=0.5).drift
+    >>> import rarekit as rk
+    >>> rk.levy.Brownian(vol=[0.2, 0.3], correlation=0.5).drift
     array([-0.02 , -0.045])
     """
 

@@ -90,8 +90,10 @@ def fit(quotes: Quotes, model: str = "variance_gamma") -> Calibration:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import rarekit as rk
     >>> strikes, vols = np.array([80, 90, 100, 110]), np.array([0.24, 0.22, 0.2, 0.185])
-    >>> found = fit(Quotes(strikes, np.ones(4), vols, spot=100))
+    >>> found = rk.levy.fit(rk.levy.Quotes(strikes, np.ones(4), vols, spot=100))
     >>> list(found.settings), found.rms_error < 0.002
     (['sigma', 'nu', 'theta'], True)
     """

@@ -58,8 +58,8 @@ def surface(
 
     Examples
     --------
-    >>> from rarekit.levy import Brownian
-    >>> table = surface(Brownian(0.2), [10, 1000], [1], spot=100, rng=1)
+    >>> import rarekit as rk
+    >>> table = rk.levy.surface(rk.levy.Brownian(0.2), [10, 1000], [1], spot=100, rng=1)
     >>> table.implied_vol.round(3).tolist()
     [0.2, 0.2]
     """

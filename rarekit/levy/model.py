@@ -92,7 +92,8 @@ class Model(LevyProcess):
 
     Examples
     --------
-    >>> model = Model(
+    >>> import rarekit as rk
+    >>> model = rk.levy.Model(
     ...     lambda theta: 0.02 * theta**2,
     ...     lambda theta, t, size, rng: rng.normal(0.04 * theta * t, 0.2 * t**0.5, size),
     ... )

@@ -69,9 +69,10 @@ def price(
 
     Examples
     --------
-    >>> from rarekit.levy import Call, VarianceGamma
-    >>> model = VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
-    >>> call = price(model, Call(strike=300, maturity=1), spot=100, rtol=0.002, rng=1)
+    >>> import rarekit as rk
+    >>> model = rk.levy.VarianceGamma.from_sigma_nu_theta(sigma=0.12, nu=0.2, theta=-0.14)
+    >>> option = rk.levy.Call(strike=300, maturity=1)
+    >>> call = rk.levy.price(model, option, spot=100, rtol=0.002, rng=1)
     >>> print(f"{call.value:.1e}")
     5.2e-13
     """
@@ -135,8 +136,9 @@ def tilt(
 
     Examples
     --------
-    >>> from rarekit.levy import Put, VarianceGamma
-    >>> tilt(VarianceGamma(clock_rate=1, skew=-0.2, cov=0.04), Put(0.5, 1)).round(3)
+    >>> import rarekit as rk
+    >>> model = rk.levy.VarianceGamma(clock_rate=1, skew=-0.2, cov=0.04)
+    >>> rk.levy.tilt(model, rk.levy.Put(0.5, 1)).round(3)
     array([-2.841])
     """
     claim = claim_of(model, option, spot, rate, dividend)

@@ -88,8 +88,9 @@ def read_quotes(
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> file = io.StringIO("Strike,Maturity,Type,Price\\n100,1Y,call,7.9656\\n90,6M,put,1.7725")
-    >>> read_quotes(file, spot=100).implied_vol.round(3)
+    >>> rk.levy.read_quotes(file, spot=100).implied_vol.round(3)
     array([0.2, 0.2])
     """
     if kind is not None:

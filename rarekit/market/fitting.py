@@ -111,8 +111,8 @@ def fit(prices: Any) -> VarianceGammaFit:
 
     Examples
     --------
-    >>> from rarekit.market.samples import simulated_prices
-    >>> model = fit(simulated_prices(rng=1))  # the true shape is 2
+    >>> import rarekit as rk
+    >>> model = rk.market.fit(rk.market.simulated_prices(rng=1))  # the true shape is 2
     >>> round(model.shape)
     2
     >>> print(f"{model.mixture(horizon=10).risk([0.999], rng=1).var[0.999].value:.0%}")

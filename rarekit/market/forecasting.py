@@ -113,8 +113,9 @@ def forecast(
 
     Examples
     --------
-    >>> from rarekit.market.samples import simulated_prices
-    >>> today = forecast(simulated_prices(rng=1), {"Synthetic A": 1, "Synthetic B": -1}, rng=1)
+    >>> import rarekit as rk
+    >>> prices = rk.market.simulated_prices(rng=1)
+    >>> today = rk.market.forecast(prices, {"Synthetic A": 1, "Synthetic B": -1}, rng=1)
     >>> print(f"{today.var[0.99].value:.0%}", list(today.contributions[0.99].index))
     3% ['Synthetic A', 'Synthetic B']
     """

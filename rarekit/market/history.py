@@ -126,8 +126,9 @@ def historical_losses(prices: Any, weights: Any = None, horizon: int = 1) -> pd.
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> file = io.StringIO("Date,A,B\\n2024-01-15,10,20\\n2024-01-16,9,20\\n")
-    >>> historical_losses(file).round(3).tolist()
+    >>> rk.market.historical_losses(file).round(3).tolist()
     [0.05]
     """
     horizon, returns = check_horizon(horizon), log_returns(prices)

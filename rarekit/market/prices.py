@@ -75,8 +75,9 @@ def read_prices(
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> file = io.StringIO("Datum;SAP\\n16.01.2024;145,10\\n15.01.2024;144,04\\n")
-    >>> read_prices(file)["SAP"].tolist()
+    >>> rk.market.read_prices(file)["SAP"].tolist()
     [144.04, 145.1]
     """
     found = _open(source, columns, returns, dayfirst, sheet, decimal, encoding)
@@ -102,11 +103,25 @@ def read_portfolio(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Prices and weights of just the assets that are held; see `read_prices` and `read_weights`.
 
+    Parameters
+    ----------
+    prices : path, open file, DataFrame or Series
+        As for `read_prices`.
+    weights : mapping, sequence, path or table, optional
+        As for `read_weights`. By default the assets are held equally.
+    units : {"fractions", "money", "shares"}, optional
+        What the weights are. Numbers of shares are valued at the last prices.
+    capital : float, optional
+        The money that the weights become fractions of.
+    assets, columns, returns, dayfirst, sheet, decimal, encoding : optional
+        As for `read_prices`.
+
     Examples
     --------
     >>> import io
+    >>> import rarekit as rk
     >>> file = io.StringIO("Date,A,B,C\\n2024-01-15,10,,7\\n2024-01-16,11,5,8\\n")
-    >>> prices, weights = read_portfolio(file, {"A": 0.75, "C": 0.25})
+    >>> prices, weights = rk.market.read_portfolio(file, {"A": 0.75, "C": 0.25})
     >>> prices.shape, weights.to_dict()
     ((2, 2), {'A': 0.75, 'C': 0.25})
     """

@@ -24,7 +24,8 @@ def sample_prices() -> pd.DataFrame:
 
     Examples
     --------
-    >>> sample_prices().shape
+    >>> import rarekit as rk
+    >>> rk.market.sample_prices().shape
     (8313, 20)
     """
     try:
@@ -53,8 +54,9 @@ def write_sample_prices(path: str | os.PathLike[str], *, overwrite: bool = False
     Examples
     --------
     >>> import tempfile
+    >>> import rarekit as rk
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_sample_prices(f"{folder}/prices.csv").name
+    ...     rk.market.write_sample_prices(f"{folder}/prices.csv").name
     'prices.csv'
     """
     path = Path(path)
@@ -78,7 +80,8 @@ def simulated_prices(rng: Any = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> simulated_prices(rng=1).shape
+    >>> import rarekit as rk
+    >>> rk.market.simulated_prices(rng=1).shape
     (5200, 5)
     """
     import pandas as pd

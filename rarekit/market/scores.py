@@ -38,7 +38,8 @@ def kupiec(breaches: int, periods: int, level: float) -> Kupiec:
 
     Examples
     --------
-    >>> [round(figure, 3) for figure in kupiec(7, 250, 0.99)]
+    >>> import rarekit as rk
+    >>> [round(figure, 3) for figure in rk.market.kupiec(7, 250, 0.99)]
     [5.497, 0.019, 0.014]
     """
     n = checks.integer("periods", periods, 1, 10_000_000)

@@ -141,8 +141,8 @@ def backtest(
 
     Examples
     --------
-    >>> from rarekit.market.samples import simulated_prices
-    >>> test = backtest(simulated_prices(rng=1), model="filtered")
+    >>> import rarekit as rk
+    >>> test = rk.market.backtest(rk.market.simulated_prices(rng=1), model="filtered")
     >>> test.fits, test.passed, test.traffic_light.zone
     (17, True, 'green')
     """
@@ -213,8 +213,8 @@ def refits(
 
     Examples
     --------
-    >>> from rarekit.market.samples import simulated_prices
-    >>> refits(simulated_prices(rng=1), parts=2, rng=1)["days"].tolist()
+    >>> import rarekit as rk
+    >>> rk.market.refits(rk.market.simulated_prices(rng=1), parts=2, rng=1)["days"].tolist()
     [2600, 2599]
     """
     import pandas as pd

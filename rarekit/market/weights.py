@@ -68,9 +68,10 @@ def read_weights(
 
     Examples
     --------
-    >>> read_weights({"msft": 3000, "KO": 1000}, ["AAPL", "KO", "MSFT"]).to_dict()
+    >>> import rarekit as rk
+    >>> rk.market.read_weights({"msft": 3000, "KO": 1000}, ["AAPL", "KO", "MSFT"]).to_dict()
     {'AAPL': 0.0, 'KO': 0.25, 'MSFT': 0.75}
-    >>> read_weights({"KO": 1, "PEP": -1}, ["KO", "PEP"]).to_dict()
+    >>> rk.market.read_weights({"KO": 1, "PEP": -1}, ["KO", "PEP"]).to_dict()
     {'KO': 1.0, 'PEP': -1.0, 'Cash': 1.0}
     """
     return read_positions(source, assets, units, decimal, encoding).weights(None, capital)

@@ -37,7 +37,10 @@ class Basket(BuiltInModel):
 
     Examples
     --------
-    >>> model = Basket([10, 20], weights=[10, 5], vol=[0.25, 0.225], drift=0.01, correlation=0.9)
+    >>> import rarekit as rk
+    >>> model = rk.models.Basket(
+    ...     [10, 20], weights=[10, 5], vol=[0.25, 0.225], drift=0.01, correlation=0.9
+    ... )
     >>> print(f"{model.score([[0, 0]])[0]:.2f}")
     196.38
     """

@@ -44,7 +44,9 @@ class Firms(BuiltInModel):
 
     Examples
     --------
-    >>> model = Firms()
+    >>> import numpy as np
+    >>> import rarekit as rk
+    >>> model = rk.models.Firms()
     >>> print(model.dim, f"{model.score(np.zeros((1, model.dim)))[0]:.2f}")
     6350 2.45
     """

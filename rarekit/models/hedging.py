@@ -43,7 +43,9 @@ class Hedging(BuiltInModel):
 
     Examples
     --------
-    >>> model = Hedging()
+    >>> import numpy as np
+    >>> import rarekit as rk
+    >>> model = rk.models.Hedging()
     >>> print(f"{model.score(np.zeros((1, 50)))[0]:.3f}")  # A quiet year: most of the premium.
     0.635
     """

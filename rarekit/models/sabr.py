@@ -43,7 +43,9 @@ class FractionalSABR(BuiltInModel):
 
     Examples
     --------
-    >>> model = FractionalSABR()
+    >>> import numpy as np
+    >>> import rarekit as rk
+    >>> model = rk.models.FractionalSABR()
     >>> print(f"{model.score(np.zeros((1, model.dim)))[0]:.2f}")
     39.10
     """

@@ -82,7 +82,8 @@ def smile(model: FractionalSABR, strikes: ArrayLike, **options: Unpack[Options])
 
     Examples
     --------
-    >>> wing = smile(FractionalSABR(), [1, 2], rng=1)
+    >>> import rarekit as rk
+    >>> wing = rk.models.smile(rk.models.FractionalSABR(), [1, 2], rng=1)
     >>> print(f"{wing.vols[0].value:.2f} {wing.moment.value:.1f}")
     0.72 2.6
     """

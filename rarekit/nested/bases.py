@@ -36,7 +36,8 @@ class Polynomial:
 
     Examples
     --------
-    >>> Polynomial(2)
+    >>> import rarekit as rk
+    >>> rk.nested.Polynomial(2)
     Polynomial(degree=2)
     """
 
@@ -85,7 +86,8 @@ class LocalPolynomial:
 
     Examples
     --------
-    >>> LocalPolynomial(degree=1, cells=8)
+    >>> import rarekit as rk
+    >>> rk.nested.LocalPolynomial(degree=1, cells=8)
     LocalPolynomial(degree=1, cells=8)
     """
 

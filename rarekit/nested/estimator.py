@@ -78,8 +78,9 @@ def expectation(
     --------
     R is x plus noise, so this is E[(x - 4.2)+ | x > 4] = 0.091:
 
-    >>> estimate = expectation(
-    ...     Problem(lambda x: x[:, 0], dim=1),
+    >>> import rarekit as rk
+    >>> estimate = rk.nested.expectation(
+    ...     rk.Problem(lambda x: x[:, 0], dim=1),
     ...     inner=lambda x, rng: x[:, 0] + rng.standard_normal(len(x)),
     ...     outer=lambda x, mean: (mean - 4.2).clip(min=0),
     ...     above=4, rng=1, rtol=0.01,

@@ -43,7 +43,8 @@ def colour(method: str) -> str:
 
     Examples
     --------
-    >>> colour("importance")
+    >>> import rarekit as rk
+    >>> rk.plot.colour("importance")
     '#009E73'
     """
     name = method.lower().replace("_", "-")

@@ -68,7 +68,7 @@ def load(path: str | PathLike[str]) -> dict[str, Any]:
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     rk.reports.run("options", {"strikes": [50], "maturities": [1]}, out=folder).exists()
-    ...     load(folder)["parameters"]["strikes"]
+    ...     rk.reports.load(folder)["parameters"]["strikes"]
     True
     [50.0]
     """

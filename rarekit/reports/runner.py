@@ -61,8 +61,9 @@ def run(
     Examples
     --------
     >>> import tempfile
+    >>> import rarekit as rk
     >>> with tempfile.TemporaryDirectory() as out:
-    ...     folder = run("options", {"strikes": [50, 100], "maturities": [1]}, out=out)
+    ...     folder = rk.reports.run("options", {"strikes": [50, 100], "maturities": [1]}, out=out)
     ...     (folder / "report.html").exists()
     True
     """

@@ -34,7 +34,8 @@ class CallValue:
 
     Examples
     --------
-    >>> call = CallValue(strike=1.0, maturity=1.0, vol=0.3, horizon=0.8)
+    >>> import rarekit as rk
+    >>> call = rk.tails.CallValue(strike=1.0, maturity=1.0, vol=0.3, horizon=0.8)
     >>> print(f"{call.index:.2f} {call.logcdf(1e-16):.3f} {call.asymptotic_logcdf(1e-16):.3f}")
     0.25 -9.640 -9.636
     """

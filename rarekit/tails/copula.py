@@ -43,8 +43,10 @@ class GaussianCopula:
 
     Examples
     --------
+    >>> import math
     >>> from scipy import stats
-    >>> joint = GaussianCopula([stats.pareto(2), stats.pareto(3)], 0.5)
+    >>> import rarekit as rk
+    >>> joint = rk.tails.GaussianCopula([stats.pareto(2), stats.pareto(3)], 0.5)
     >>> formula = math.exp(joint.asymptotic_log_joint_tail([300, 150]))
     >>> print(f"{formula:.1e} {joint.joint_tail([300, 150], rng=1).value:.1e}")
     8.2e-09 8.6e-09

@@ -35,7 +35,9 @@ class CustomMixing(Mixing):
 
     Examples
     --------
-    >>> law = CustomMixing(lambda t: 0.7 * np.log(t) - 2 * t + 1.5 * np.sqrt(t))
+    >>> import numpy as np
+    >>> import rarekit as rk
+    >>> law = rk.tails.CustomMixing(lambda t: 0.7 * np.log(t) - 2 * t + 1.5 * np.sqrt(t))
     >>> print(f"{law.decay:.4f} {law.sqrt_growth:.4f}")
     2.0000 1.5000
     """

@@ -39,7 +39,8 @@ class IntegratedCIR(Mixing):
 
     Examples
     --------
-    >>> law = IntegratedCIR(start=0.2, reversion=0.9, mean=1.0, vol=2.0, horizon=1.0)
+    >>> import rarekit as rk
+    >>> law = rk.tails.IntegratedCIR(start=0.2, reversion=0.9, mean=1.0, vol=2.0, horizon=1.0)
     >>> print(f"{law.decay:.4f} {law.cumulants()[1]:.4f}")
     1.7465 0.4725
     """

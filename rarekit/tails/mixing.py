@@ -77,7 +77,8 @@ class Gamma(Mixing):
 
     Examples
     --------
-    >>> Gamma(shape=2, rate=4).cumulants()
+    >>> import rarekit as rk
+    >>> rk.tails.Gamma(shape=2, rate=4).cumulants()
     (0.0, 0.5, 0.125)
     """
 

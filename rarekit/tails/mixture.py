@@ -42,8 +42,9 @@ class LogNormalMixture:
 
     Examples
     --------
-    >>> from rarekit.tails import Gamma
-    >>> mix = LogNormalMixture(Gamma(1, 1), cov=[[1, 0], [0, 1]])
+    >>> import math
+    >>> import rarekit as rk
+    >>> mix = rk.tails.LogNormalMixture(rk.tails.Gamma(1, 1), cov=[[1, 0], [0, 1]])
     >>> print(f"{math.exp(mix.asymptotic_logcdf(0.05)):.1e} {mix.cdf(0.05, rng=1).value:.1e}")
     2.0e-04 1.4e-04
     """

@@ -25,7 +25,7 @@ def load_object(reference: str) -> Any:
     Examples
     --------
     >>> import rarekit as rk
-    >>> annual_claims = load_object(f"{rk.sample_path('insurer.py')}:annual_claims")
+    >>> annual_claims = rk.reports.load_object(f"{rk.sample_path('insurer.py')}:annual_claims")
     >>> annual_claims(correlation=0.5).dim
     4
     """
