@@ -29,7 +29,8 @@ def public(module: ModuleType) -> dict[str, object]:
 
 
 def write(folder: Path) -> None:
-    modules = [rk, *filter(inspect.ismodule, public(rk).values())]
+    modules = [rk, *filter(inspect.ismodule, public(rk).values()), rk.reports.page]
+    modules.sort(key=lambda module: module.__name__)
     pages = {module.__name__: _module(module) for module in modules}
     pages |= {"command": _commands(), "templates": _templates()}
     pages["index"] = INDEX + "".join(f"   {name}\n" for name in pages)
