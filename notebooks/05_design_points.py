@@ -15,8 +15,8 @@
 #
 # We will find $8.4 \times 10^{-8}$. In 98% of those years the ordinary lines are unremarkable, and
 # the small line alone does the damage. A method that follows the total uphill from a typical year
-# never sees this, and reports a sixtieth of the truth with a small error bar. So we will look for
-# every way to lose first, and sample afterwards.
+# never sees this. It reports only 1% or 2% of the truth, and its error bar gives no warning. So we
+# will look for every way to lose first, and sample afterwards.
 #
 # **You will learn**
 #
@@ -25,8 +25,9 @@
 # - why heavy tails give a loss several separate causes;
 # - how to find those causes in a few hundred evaluations, and sample them all.
 #
-# **You need** gradients and [lesson 01](01_importance_sampling.ipynb). The notebook runs in under a
-# minute.
+# **You need** gradients and [lesson 01](01_importance_sampling.ipynb). A few remarks compare with
+# the splitting of [lesson 03](03_splitting.ipynb), and you can skip them. The notebook runs in
+# under a minute.
 #
 # **Contents**
 #
@@ -72,9 +73,11 @@ rng = np.random.default_rng(SEED)
 #
 # $$X = F^{-1}\big(\Phi(Z)\big). \tag{1}$$
 #
-# The total loss is then a function of two standard normals. We call it the **score** $V(Z)$, and
-# the **event** is $\{V \ge a\}$. We choose the level $a$ so that the event has a probability of one
-# in a million. With two inputs, a numerical integral over the first gives that exactly.
+# For a Weibull loss this is $X = (-\log\Phi(-Z))^{1/k}$, and we begin with $k = 1.5$. The total
+# loss is then a function of two standard normals. We call it the **score** $V(Z)$, and the
+# **event** is $\{V \ge a\}$. We choose the level $a$ so that the event has a probability of one in
+# a million. With two inputs we can compute that probability numerically. It is the mean, over the
+# first loss $X_1$, of the chance that the second passes $a - X_1$.
 
 
 # %%
@@ -181,8 +184,8 @@ ax.axline(point, slope=-point[0] / point[1], color=rk.plot.colour("pop"))
 plt.show()
 
 # %% [markdown]
-# **Figure 2.** The descent in blue, started off the diagonal to make it work a little. The orange
-# line touches the event at the design point.
+# **Figure 2.** The descent in blue, started away from the diagonal so that it takes several steps.
+# The orange line touches the event at the design point.
 #
 # ## 3. From the point to a probability
 #
@@ -265,9 +268,10 @@ rk.plot.slider(draw_event, "shape", [0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5, 2.0
 #
 # ## 5. The insurer, confidently wrong
 #
-# The insurer has both kinds of tail. Its ordinary lines are exponential, so their sum has a gamma
-# law. The catastrophe line has the Pareto tail $(1 + x/0.001)^{-1.5}$. One integral again gives the
-# exact answer.
+# The insurer has both kinds of tail. Its ordinary lines are exponential, which is the Weibull law
+# with $k = 1$, so their sum has a gamma law. The catastrophe line has a **Pareto** tail, one that
+# falls like a power: $\mathbb{P}(X > x) = (1 + x/0.001)^{-1.5}$. One integral again gives the exact
+# answer.
 
 # %%
 ORDINARY = 50
@@ -295,8 +299,9 @@ print(f"FORM {stats.norm.sf(np.linalg.norm(together)):.0e}")  # equation (4)
 #
 # The first is that FORM is millions of times too low even for the ordinary lines. The boundary
 # bends in 49 directions, and equation (5) has a factor for each. In other words, draws around the
-# design point overshoot the level, because a skewed loss gains more from its noise than it loses.
-# The remedy is to scale the shift back until half of the draws hit.
+# design point overshoot the level, because raising an input's $Z$ adds more to its loss than
+# lowering it by as much takes away. The remedy is to scale the shift back until half of the draws
+# hit.
 
 # %%
 noise = rng.standard_normal((200, ORDINARY + 1))
@@ -327,17 +332,18 @@ plt.show()
 # **Figure 4.** The total in a typical year, as one input is moved and the others stay.
 #
 # For four standard deviations the catastrophe line does nothing that one could see. Then it passes
-# the level within one more. A gradient knows nothing of this. Nor does splitting, the method of
+# the level soon after five. A gradient knows nothing of this. Nor does splitting, the method of
 # [lesson 03](03_splitting.ipynb), because its early levels are all reached through ordinary lines.
 #
 # ## 6. One input at a time
 #
-# Figure 4 also suggests the cure: do not follow the slope, but go and look.
+# Figure 4 also suggests the cure, which is to try each input at an extreme value, whatever its
+# slope.
 #
 # **Algorithm 2: find the big jumps.**
 #
 # 1. Take a typical point. The origin will not do, since a sum of skewed losses is usually well
-#    above the sum of their medians.
+#    above the sum of their medians. We take the plain draw with the median score among 200.
 # 2. Set each input in turn to 9, and then to $-9$. That costs two evaluations for each input.
 # 3. Wherever this reaches the event, solve for the value at which it just does.
 # 4. Add a centre that has this value for that input, and zero for the others.
@@ -413,8 +419,8 @@ plt.show()
 # ## 8. Breaking it
 #
 # A descent needs a gradient that means something. The hedging model of lesson 03 changes its
-# volatility abruptly whenever the price crosses its recent average, so its score has a step at
-# almost every turn.
+# volatility abruptly whenever the price crosses its recent average, so its score has many small
+# jumps.
 
 # %%
 with warnings.catch_warnings():

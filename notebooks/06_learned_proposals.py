@@ -14,9 +14,9 @@
 # that figure. On the way it saw thousands of disasters, and did no more than count them. Can we
 # learn from them what a disaster looks like, and then draw disasters directly?
 #
-# We can, and each digit then costs many times less. But a learned proposal can be confidently
-# wrong, so the second half of this lesson is about catching it. With lessons 03 and 05, this
-# completes the library's default method.
+# We can, and a precise answer then takes many times fewer evaluations. But a learned proposal can
+# be confidently wrong, so the second half of this lesson is about catching it. With lessons 03 and
+# 05, this completes the library's default method.
 #
 # **You will learn**
 #
@@ -26,7 +26,7 @@
 # - how the library puts the three lessons together.
 #
 # **You need** lessons [01](01_importance_sampling.ipynb) and 03, eigenvalues, and the multivariate
-# normal law. The notebook runs in under a minute.
+# normal law. Section 7 also uses lesson 05. The notebook runs in under a minute.
 #
 # **Contents**
 #
@@ -106,8 +106,9 @@ plt.show()
 #
 # $$W = \mathbb{E}_\pi\!\left[\frac{w}{p}\right] - 1. \tag{1}$$
 #
-# The work is the mean weight of *true* disasters. One kind of disaster that $q$ rarely draws has a
-# huge weight, and is enough to ruin it.
+# Here $\mathbb{E}_\pi$ is a mean over the law $\pi$. So the work is set by the mean weight of
+# *true* disasters, and not of those that $q$ draws. One kind of disaster that $q$ rarely draws has
+# a huge weight, and is enough to ruin it.
 #
 # The **cross-entropy method** makes the mean of $\log w$ least instead, which is easier. Since
 # $\log w = \log\varphi - \log q$, that is the same as making $\mathbb{E}_\pi[\log q]$ greatest.
@@ -122,19 +123,21 @@ plt.show()
 #
 # If we knew which component each example came from, equation (2) would be solved by each group's
 # share, mean and covariance. If we knew the mixture, Bayes' rule would give each example's chance
-# of belonging to each component. **Expectation-maximisation** takes these two steps in turn.
+# of belonging to each component, in proportion to the component's share times its density there.
+# **Expectation-maximisation** takes these two steps in turn.
 #
-# A best fit has lighter tails than the law that it fits, and by equation (1) light tails are
-# costly. So we widen every component a little. We also give a tenth of the draws to one broad
-# **defensive** component. No weight can then exceed ten times what that component alone would give.
+# A fitted normal law often has lighter tails than the law that it fits, and by equation (1) light
+# tails are costly. So we widen every component a little. We also give a tenth of the draws to one
+# broad **defensive** component. No weight can then exceed ten times what that component alone would
+# give.
 #
 # **Algorithm 1: fit a mixture.**
 #
 # 1. Pick some examples at random, and let each example belong mostly to the nearest of them.
 # 2. Give each component the share, mean and covariance of the examples that belong to it. Widen the
-#    covariance.
+#    covariance, by adding 0.2 to each variance.
 # 3. Find each example's chance of belonging to each component. Repeat from step 2.
-# 4. Add the defensive component.
+# 4. Add the defensive component, with the mean of all the examples and 1.3 times their covariance.
 
 
 # %%
@@ -199,9 +202,10 @@ plt.show()
 # in either direction. Each of these years has large swings, but they are up in one year and down in
 # another. They cancel in the average, which is too calm to be a disaster. So we do need a mixture.
 #
-# But every fitted number has a price. Suppose that a shift is off by $\epsilon$ in a direction that
-# the score ignores. The weight gains an independent factor $e^{-\epsilon\xi - \epsilon^2/2}$, where
-# $\xi$ is standard normal, and the mean square of that factor is $e^{\epsilon^2}$.
+# But every fitted number has an error, which adds to the work. Suppose that a shift is off by
+# $\epsilon$ in a direction that the score ignores. The weight gains an independent factor
+# $e^{-\epsilon\xi - \epsilon^2/2}$, where $\xi$ is standard normal, and the mean square of that
+# factor is $e^{\epsilon^2}$.
 #
 # An average of $m$ examples has $\epsilon^2 \approx 1/m$ in each of $d$ directions. The factors
 # multiply, so
@@ -209,8 +213,8 @@ plt.show()
 # $$W + 1 \ \text{ grows by the factor } \ e^{d/m}. \tag{3}$$
 #
 # The same holds for other parameters, with $d$ as their number. Sixteen covariances of 50 inputs
-# have over 20,000 parameters, which a few thousand examples cannot pay for. We must fit only where
-# it matters.
+# have over 20,000 parameters, so with a few thousand examples this factor would be over a hundred.
+# We must fit only where it matters.
 #
 # ## 4. The few directions that matter
 #
@@ -243,7 +247,7 @@ plt.show()
 # projects onto the directions outside the band.
 #
 # About ten directions stand out. The blocks on the right show what they are: the sums of the five
-# steps between two trades. Nobody told the method about the trading dates.
+# steps between two trades. The method found these dates from the examples alone.
 #
 # Put the chosen directions in the columns of $U$, and call the coordinates along them
 # $Y = U^\top Z$. We draw $Y$ from a mixture $g$ and leave all other directions standard. Those
@@ -287,7 +291,8 @@ assert abs(value - TRUTH) < 4 * np.hypot(error, TRUTH_ERROR) < TRUTH / 3
 #
 # A proposal knows only the disasters that it was shown. Take a loss with one input that can happen
 # in two ways, $Z \ge 5$ or $Z \le -5.35$. The second way holds 13% of the probability. Suppose that
-# the examples missed it, so that we fitted a shift to the first alone.
+# the examples missed it, so that we fitted a shift to the first alone. That shift is their mean,
+# $\theta = 5.2$.
 
 
 # %%
@@ -344,7 +349,8 @@ plt.show()
 # **Figure 5.** The weights of a hundred points of the event. Those on the right lie where the
 # proposal never draws.
 #
-# The missing region is twenty orders of magnitude away from the rest, so one point is proof.
+# The missing region is twenty orders of magnitude away from the rest, so a single point there
+# reveals it.
 #
 # A region that holds a share $s$ of the event escapes $m$ independent points with the chance
 # $(1-s)^m$. Finding it therefore takes a few times $1/s$ points, where comparing two estimates
@@ -354,12 +360,14 @@ plt.show()
 #
 # `rk.probability` puts the three lessons together in four stages.
 #
-# 1. **Explore.** It looks for design points and big jumps, as in lesson 05, and makes a short climb
-#    by splitting. If the score is too rough for that search, it makes a long climb and shakes the
-#    points at which it arrives. Those are the examples.
+# 1. **Explore.** It looks for design points and big jumps, as in lesson 05, and makes a short
+#    **climb**, a run of splitting from level to level up to the event. If the score is too rough
+#    for that search, it makes a long climb and shakes the points at which it arrives. Those are the
+#    examples.
 # 2. **Choose.** Everything found joins one proposal. Trial draws give more examples, each counted
-#    with its weight, and the proposal is refitted for as long as that pays. It is then audited with
-#    shaken points and with the climb's. If splitting would be cheaper, splitting is chosen.
+#    with its weight, and the proposal is refitted for as long as that saves more evaluations than
+#    it costs. It is then audited with shaken points and with the climb's. If splitting would be
+#    cheaper, splitting is chosen.
 # 3. **Sample.** The estimate comes from fresh draws.
 # 4. **Check.** The estimate is held against all that the run has seen. A failure starts another
 #    round, which explores further. When no round is left, the result carries a warning.

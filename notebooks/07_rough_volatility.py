@@ -13,8 +13,9 @@
 # random, and as jagged as markets show it to be?
 #
 # We will find $1.2 \times 10^{-7}$. Black and Scholes' formula gives that price at a volatility of
-# 72%, although the share's own is 24%. Splitting can find it knowing nothing about the model. By
-# using the model's structure, we will find it hundreds of times faster again.
+# 72%, although the share's own is 24%. The general method of lesson 03, called splitting, can find
+# it knowing nothing about the model. By using the model's structure, we will find it hundreds of
+# times faster again.
 #
 # **You will learn**
 #
@@ -101,7 +102,8 @@ rk.plot.slider(draw, "H", [0.05, 0.15, 0.25, 0.35, 0.5, 0.65, 0.75, 0.9], stills
 # keeps its mean at $\sigma_0 = 23.5\%$.
 #
 # In markets, volatility tends to rise when prices fall. The model has a correlation $\rho$ for
-# this, called the **leverage**, which section 3 defines. It is not the shaker's $\rho$.
+# this, called the **leverage**, which section 3 defines. We take $\rho = -0.3$ and $H = 0.15$. This
+# $\rho$ has nothing to do with that of lesson 03.
 #
 # ## 2. Plain simulation runs out of paths
 #
@@ -142,8 +144,9 @@ plt.show()
 #
 # ## 3. Simulating the volatility
 #
-# A fractional Brownian motion is a weighted sum of the past shocks of an ordinary Brownian motion
-# $B$. The picture shows the weight that its value at time 1 gives to each shock.
+# A fractional Brownian motion is a weighted sum of the past **shocks**, or small steps, of an
+# ordinary Brownian motion $B$. The picture shows the weight that its value at time 1 gives to each
+# shock.
 
 # %%
 u = np.linspace(-1.5, 0.995, 1000)
@@ -179,12 +182,14 @@ plt.show()
 # **Algorithm 1: the volatility on a grid of step $h$.**
 #
 # 1. Write the steps of $B$ as $\sqrt h\,Z_1$, where $Z_1$ is a standard normal vector.
-# 2. Take differences of equation (4) in $s$, to get the matrix $M = \operatorname{Cov}(B^H, Z_1)$.
-#    Then $MZ_1$ is the part of $B^H$ that these steps explain.
-# 3. The rest has the covariance of equation (1), less $MM^\top$. Factor that as $LL^\top$.
+# 2. Take differences of equation (4) in $s$, and divide them by $\sqrt h$, to get the matrix
+#    $M = \operatorname{Cov}(B^H, Z_1)$. Then $MZ_1$ is the part of $B^H$ that these steps explain.
+# 3. The rest has the covariance of equation (1), less $MM^\top$. Write that as $LL^\top$, where $L$
+#    is its Cholesky factor.
 # 4. With a second normal vector $Z_2$, set $B^H = MZ_1 + LZ_2$, and apply equation (2).
 #
-# We write $Z$ for $Z_1$ and $Z_2$ together.
+# We write $Z$ for $Z_1$ and $Z_2$ together. With 100 steps, $Z_1$ has 100 coordinates. The
+# volatility is random at the start of every step but the first, so $Z_2$ has 99, and $Z$ has 199.
 
 # %%
 H, h = HURST, 1 / STEPS
@@ -286,7 +291,7 @@ print(f"strike {STRIKE:g}: the largest term is {terms.max() / terms.sum():.0%} o
 #
 # $$\tfrac12|z|^2 - \log g(z). \tag{9}$$
 #
-# The first term is the cost of an unlikely path, and the second is its reward.
+# The first term keeps the path likely, and the second favours paths on which the put is worth much.
 #
 # The ideal proposal is not symmetric about its mode, so its mean is a better centre. Weighted draws
 # from around the mode can estimate that mean:
@@ -296,7 +301,8 @@ print(f"strike {STRIKE:g}: the largest term is {terms.max() / terms.sum():.0%} o
 # **Algorithm 2: the price of a far put.**
 #
 # 1. Minimise equation (9), and let $\theta$ be the mode.
-# 2. Draw a pilot sample around $\theta$, and update $\theta$ by equation (10). Do this twice.
+# 2. Draw a **pilot** sample, which serves only for tuning, around $\theta$, and update $\theta$ by
+#    equation (10). Do this twice.
 # 3. Draw a fresh sample, and average its terms $w\,g(Z)$.
 
 
@@ -408,9 +414,9 @@ assert wings[-1].moment.value < wings[1].moment.value / 2
 # **Figure 7.** Left: over any short stretch the curve is nearly a line, but its slope keeps rising.
 # Right: the power $q$ that the slope implies, which we now derive.
 #
-# Suppose that the squared implied volatility were exactly $\beta k$. Far from the money, a normal
-# tail is the density $\varphi$ times a slowly changing factor. Up to such factors, equation (7)
-# with $s^2 = \beta k$ is
+# Suppose that the squared implied volatility were exactly $\beta k$, a line with the slope $\beta$.
+# Far from the money, a normal tail is the density $\varphi$ times a slowly changing factor. Up to
+# such factors, equation (7) with $s^2 = \beta k$ is
 #
 # $$K\,\varphi\left(\frac{k}{s} - \frac{s}{2}\right) \propto K e^{-qk} \propto K^{1+q},
 # \qquad q = \frac{1}{2\beta} + \frac{\beta}{8} - \frac12. \tag{11}$$
@@ -422,8 +428,8 @@ assert wings[-1].moment.value < wings[1].moment.value / 2
 # But Lee's formula is about the limit $K \to 0$, and in figure 7 $q$ keeps falling. Exercise 2
 # shows that its limit is zero.
 #
-# No diagnostic notices this. A $q$ that is read at the strike 1 has a small and honest error bar.
-# It describes the smile near that strike, and it is not the critical moment.
+# No diagnostic notices this. A $q$ that is read at the strike 1 has a small error bar, and that bar
+# is right. It describes the smile near that strike, and it is not the critical moment.
 #
 # A failure of the sampling is easier to see. With too small a budget to find the shift, the paths
 # that matter are seldom drawn, and the library says so.

@@ -13,12 +13,13 @@
 # $1.7 \times 10^{-3}$, if our volatilities and correlation are right. They never are exactly right,
 # so which of them matters most?
 #
-# We will find that one more point of the first share's volatility raises the chance by about a
-# fifth. One more point of correlation raises it by under 3%. A single run gives all such figures.
+# We will find that adding 0.01 to the first share's volatility raises the chance by about a fifth.
+# Adding 0.01 to the correlation raises it by under 3%. A single run gives all such figures.
 #
 # **You will learn**
 #
-# - why bumping a parameter and simulating again works badly for a rare event;
+# - why **bumping** a parameter, or changing it a little, and simulating again works badly for a
+#   rare event;
 # - how to write a sensitivity as an average over the event;
 # - how to derive the weights for that average, and how to test them;
 # - how scenarios of the loss explain its sensitivities.
@@ -98,7 +99,8 @@ def bumped(name, h, model=basket):
 
 # %% [markdown]
 # With only two shares we can check everything. Given $Z_0$, the first holding is known, and
-# $\log X_1$ is normal with some mean $m$ and the deviation $\sigma_1\sqrt{1-c^2}$. So
+# $\log X_1$ is normal with the mean $m = \log(a_1S_1) + \mu - \sigma_1^2/2 + \sigma_1cZ_0$ and the
+# standard deviation $\sigma_1\sqrt{1-c^2}$. So, integrating over the $z_0$ at which $X_0 < K$,
 #
 # $$p = \int \Phi\left(\frac{\log(K - X_0) - m}{\sigma_1\sqrt{1-c^2}}\right)
 # \varphi(z_0)\,dz_0. \tag{3}$$
@@ -130,8 +132,8 @@ for name in DIRECTIONS:
 # ## 2. Bumping runs out of paths
 #
 # The usual method is a **finite difference**. It simulates at $\lambda + h$ and at $\lambda - h$
-# with the same normals, and divides the change in the hits by $2h$. The picture shows which paths
-# make up that change.
+# with the same normals, and divides the change in the hits by $2h$. Dividing that by the hits at
+# $\lambda$ itself gives an estimate of $s$. The picture shows which paths make up that change.
 
 # %%
 ordinary = rng.standard_normal((PATHS, 2))
@@ -186,8 +188,8 @@ plt.show()
 print(f"best error {errors.min():.0f}%, from {3 * PATHS:,} evaluations")
 
 # %% [markdown]
-# **Figure 2.** The error of a finite difference over 30 runs. Noise rules on the left, and bias on
-# the right.
+# **Figure 2.** The error of a finite difference over 30 runs. The error is mostly noise on the
+# left, and mostly bias on the right.
 #
 # Even the best bump leaves an error of several percent, and we found that bump only because we knew
 # the answer. Each further parameter costs two more simulations.
@@ -217,8 +219,8 @@ plt.show()
 # much more likely. The right panel shows the relative change. In the shaded tail every outcome
 # gains, so every hit tells us something, and not only those at the edge.
 #
-# The curve on the right is called the **weight** $H$ of the parameter. If $q$ is the density of the
-# holdings, then
+# The curve on the right is called the **weight** $H$ of the parameter. It is not the weight $w$ of
+# importance sampling, which joins it in section 5. If $q$ is the density of the holdings, then
 #
 # $$H(x) = \frac{\partial \log q(x)}{\partial\lambda}, \qquad \text{so that} \quad
 # \frac{\partial q}{\partial\lambda} = H\,q. \tag{5}$$
@@ -338,8 +340,9 @@ assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 # %% [markdown]
 # Now we make the event rarer, and compare the **work** of three methods for the volatility. Work is
 # the squared relative error times the evaluations. For finite differences we take equation (4) with
-# $h = 0.01$, and ignore their bias. The weight on plain paths averages $H$ over $pn$ hits, so its
-# work is $\mathrm{CV}^2/p$, where the CV is that of $H$ in the event.
+# $h = 0.01$, count three evaluations for each path, and ignore their bias. The weight on plain
+# paths averages $H$ over $pn$ hits, so its work is $\mathrm{CV}^2/p$, where the CV is that of $H$
+# in the event.
 
 # %%
 levels = [120, 100, 80, 60, 45]
@@ -367,9 +370,10 @@ plt.show()
 #
 # ## 6. Stress scenarios
 #
-# A committee would rather see the loss than its derivative. `rk.scenarios` draws inputs given the
-# event. We compare our basket with a hedged book, which owns the first share and has sold the
-# second short. Its disaster is a value of $-35$ or less, which is about as rare.
+# A sensitivity is easier to understand beside examples of the loss. These are called **scenarios**,
+# and `rk.scenarios` draws them from the law of the inputs given the event. We compare our basket
+# with a hedged book, which owns the first share and has sold the second short. Its disaster is a
+# value of $-35$ or less, which is about as rare.
 
 # %%
 hedged = rk.models.Basket(**{**basket.parameters, "weights": [10, -5]})
@@ -389,9 +393,9 @@ axes[0].legend(markerscale=4)
 plt.show()
 
 # %% [markdown]
-# **Figure 5.** The long book is lost in a crash of both shares. The hedged book is lost when the
-# shares part, and mostly in a rising market, where the holdings are larger. A stress test that
-# lowered both prices would miss that altogether.
+# **Figure 5.** The basket's disaster is a crash of both shares. The hedged book's comes when the
+# second share does far better than the first, and mostly in a rising market, where the holdings are
+# larger. A stress test that lowered both prices would miss that altogether.
 #
 # The pictures explain the sensitivities. A higher correlation squeezes the grey cloud towards its
 # long axis. That makes the disasters on the left a little likelier, and those on the right far

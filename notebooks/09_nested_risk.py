@@ -9,9 +9,10 @@
 # %% [markdown]
 # # Nested risk: a price inside a crash
 #
-# We have bought a two-year put, struck at 100, on a share that trades at 100. The seller has posted
-# collateral of 72. Suppose that in one year the share has crashed to 30 or less. By how much does
-# the put's value then exceed the collateral, on average? We will find 0.664.
+# We have bought a two-year put, struck at 100, on a share that trades at 100. The seller has left
+# 72 with us as **collateral**, which we keep if he cannot pay. Suppose that in one year the share
+# has crashed to 30 or less. By how much does the put's value then exceed the collateral, on
+# average? We will find 0.664.
 #
 # The crash is rare, and in each crash the put must itself be priced by simulation. That is a
 # simulation inside a simulation, so the problem is called **nested**. Following Fort, Gobet and
@@ -117,8 +118,9 @@ plt.show()
 #
 # $$I = \mathbb{E}[f(m(X)) \mid A], \qquad f(m) = (m - c)^+. \tag{1}$$
 #
-# We chose a put because $m$ has a formula, so that one integral gives the exact answer. Our
-# estimators may use only draws of $R$.
+# We chose a put because $m$ has a formula, due to Black and Scholes. At the price $S$, and with
+# $d = \log(100/S)/\sigma$, it is $m = 100\,\Phi(d + \sigma/2) - S\,\Phi(d - \sigma/2)$. So one
+# integral gives the exact answer. Our estimators may use only draws of $R$.
 
 
 # %%
@@ -136,7 +138,8 @@ print(f"one year in {1 / P:,.0f} is a crash; I = {TRUTH:.4f}")
 
 # %% [markdown]
 # There are two difficulties: crashes are rare, and $m$ is unknown. We take the second first. Until
-# section 4 we use exact draws of the crash, which this simple model allows.
+# section 4 we use exact draws of the crash, which this simple model allows:
+# $X = \Phi^{-1}(U\,\Phi(x_*))$, with $U$ uniform between 0 and 1.
 #
 # ## 2. Crude nesting is biased
 #
@@ -177,8 +180,8 @@ rk.plot.slider(draw, "N", [1, 3, 10, 30, 100, 300, 1000], stills=(1, 10, 300))
 # $m + \varepsilon$, where the noise $\varepsilon$ has mean zero and variance $s^2/N$.
 #
 # Where $f$ is straight, such noise does no harm on average. It matters only if it carries $m$
-# across the kink at $c$. That needs $|m - c| < |\varepsilon|$, on one side of $c$, and then $f$
-# lies above its straight continuation by $|\varepsilon| - |m - c|$.
+# across the **kink**, the corner of $f$ at $c$. That needs $|m - c| < |\varepsilon|$, on one side
+# of $c$, and then $f$ lies above its straight continuation by $|\varepsilon| - |m - c|$.
 #
 # Near the kink, $m$ has a nearly constant density $g$. Integrating that excess over $m$ gives $g$
 # times a triangle of area $\varepsilon^2/2$. So
@@ -207,7 +210,8 @@ assert abs(terms.mean() - TRUTH - b / size) < 4 * stats.sem(terms)
 # $$N = \left(\frac{2b^2B}{v}\right)^{1/3}, \qquad
 # \text{error} = \sqrt3\left(\frac{b\,v}{2B}\right)^{1/3}. \tag{3}$$
 #
-# So one more digit costs a thousand times the work, where ordinary simulation needs a hundred.
+# So an error ten times smaller takes a thousand times the draws, where ordinary simulation needs a
+# hundred times.
 #
 # ## 3. Regression shares the inner draws
 #
@@ -221,7 +225,7 @@ assert abs(terms.mean() - TRUTH - b / size) < 4 * stats.sem(terms)
 # 2. Fit $R$ by least squares on $L$ **basis functions** of $X$. Call the fit $\hat m$.
 # 3. Report the mean of $f(\hat m(X))$ over the crashes.
 #
-# Our basis functions are the first $L$ powers of the price, so $L = 2$ is a line.
+# Our basis functions are the powers $1, S, \dots, S^{L-1}$ of the price, so $L = 2$ is a line.
 
 
 # %%
@@ -259,8 +263,8 @@ plt.show()
 # $$\mathbb{E}\left[\tfrac1n|\hat m - m|^2\right]
 # \le \mathbb{E}\left[\tfrac1n|\Pi m - m|^2\right] + \frac{s^2L}{n}. \tag{4}$$
 #
-# The first term is what the basis cannot express. The second is the noise of $n/L$ inner draws,
-# although each crash paid for only one.
+# The first term is what the basis cannot express. The second is the variance of an average of $n/L$
+# inner draws, although we made only one at each crash.
 #
 # ## 4. Crashes from a chain
 #
@@ -428,7 +432,7 @@ assert np.mean(covered) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / len(covered))
 # %% [markdown]
 # **Figure 5.** The error of crude nesting falls like the cube root of the cost, and that of
 # regression like the square root. So the gap widens as we ask for more precision. The library needs
-# about twice the draws of our line, since it is not told the basis and makes an error bar too.
+# somewhat more draws than our line, since it is not told the basis and makes an error bar too.
 #
 # ## 7. Breaking it
 #
