@@ -41,12 +41,19 @@ def tilted_draws(sampler, blocks):
     return np.hstack([sampler.draw(stream, sampler.model.block) for _ in range(blocks)])
 
 
-def plain_scenarios_needed(sampler):
+def aimed_at(book, loss, dof=None):
+    model = model_of(book, dof)
+    with Run(rng=1) as run:
+        return TwoStage.aimed(model, loss - model.certain, "auto", Pilot(run), excess=True)
+
+
+def plain_scenarios_needed(book, var, es, blocks):
     """From the variance of (L - VaR)+, which tilted draws measure far better than plain ones."""
-    losses, log_weights = tilted_draws(sampler, 400)
-    excess, weights = np.maximum(losses - VAR, 0), np.exp(log_weights)
+    sampler = aimed_at(book, var)
+    losses, log_weights = tilted_draws(sampler, blocks)
+    excess, weights = np.maximum(losses + sampler.model.certain - var, 0), np.exp(log_weights)
     variance = np.mean(weights * excess**2) - np.mean(weights * excess) ** 2
-    return variance / ((1 - LEVEL) * ERROR * ES) ** 2
+    return variance / ((1 - LEVEL) * ERROR * es) ** 2
 
 
 def large_book(names):
@@ -60,12 +67,12 @@ def large_book(names):
     )
 
 
-def large_run(names):
+def large_run(names, as_model=lambda book: book):
     """CPU seconds, peak megabytes and the ES. It needs a process of its own, for the memory."""
     import resource
 
-    risk(large_book(100), 0.999, rng=1, workers=1)
-    book = large_book(names)
+    risk(as_model(large_book(100)), 0.999, rng=1, workers=1)
+    book = as_model(large_book(names))
     found, seconds = timed(lambda: risk(book, 0.999, rng=1, workers=1))
     assert math.isclose(found.contributions[0.999]["es"].sum(), found.es[0.999].value)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -74,15 +81,14 @@ def large_run(names):
 
 def speed(quick):
     book, rng = sample_book(), np.random.default_rng(1)
-    with Run(rng=1) as run:
-        sampler = TwoStage.aimed(model_of(book, None), VAR, "auto", Pilot(run), excess=True)
 
     def tilted(seed):
         return risk(book, LEVEL, contributions=False, rtol=ERROR, rng=seed, workers=1).es[LEVEL]
 
     runs = [timed(lambda seed=seed: tilted(seed)) for seed in range(3 if quick else 11)][1:]
     assert all(abs(es.value - ES) < 4 * es.stderr for es, _ in runs)
-    ours, needed = np.mean([seconds for _, seconds in runs]), plain_scenarios_needed(sampler)
+    ours = np.mean([seconds for _, seconds in runs])
+    needed = plain_scenarios_needed(book, VAR, ES, 400)
     size = 64 * (50 if quick else 300)
     rivals = [("plain NumPy", lambda: plain_losses(book, size, rng), 5000)]
     if find_spec("creditriskengine"):
@@ -99,11 +105,10 @@ def speed(quick):
         what = f"sample book, 99.99% ES to 0.1%: CPU of {name} over ours"
         row(what, needed * each / ours, at_least, detail=detail)
 
-    blocks, block = (30 if quick else 200), np.empty((sampler.model.block, len(book)))
+    blocks, block = (30 if quick else 200), np.empty((model_of(book, None).block, len(book)))
     floor = cpu_seconds(lambda: [rng.standard_normal(out=block) for _ in range(blocks)])
     for dof, loss in ((None, VAR), (5, 215_360_000)):
-        with Run(rng=1) as run:
-            aimed = TwoStage.aimed(model_of(book, dof), loss, "auto", Pilot(run), excess=True)
+        aimed = aimed_at(book, loss, dof)
         seconds = cpu_seconds(lambda aimed=aimed: tilted_draws(aimed, blocks))
         nanoseconds = 1e9 / (blocks * block.size)
         row(

@@ -1,18 +1,14 @@
 """Random LGDs, rating migration and CreditRisk+, beside fixed LGDs and plain NumPy."""
 
 import multiprocessing
-import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from scipy import special
 
-from benchmarks.credit import ERROR, LEVEL, large_book, tilted_draws
+from benchmarks.credit import ERROR, LEVEL, large_run, plain_scenarios_needed
 from benchmarks.harness import cpu_seconds, main, row, timed
-from rarekit.core import Run
 from rarekit.credit import CreditRiskPlus, risk
-from rarekit.credit.sampler import TwoStage, model_of
-from rarekit.credit.search import Pilot
 from tests.credit.books import sample_book, with_random_lgd, with_ratings
 
 BLOCK = 64
@@ -61,18 +57,6 @@ def to_precision(book, runs):
     return np.mean([seconds for _, seconds in found]), found[-1][0]
 
 
-def plain_scenarios_needed(book, found):
-    """From the variance of (L - VaR)+, which tilted draws measure far better than plain ones."""
-    model = model_of(book, None)
-    var = found.var[LEVEL].value - model.certain
-    with Run(rng=1) as run:
-        sampler = TwoStage.aimed(model, var, "auto", Pilot(run), excess=True)
-    losses, log_weights = tilted_draws(sampler, 40)
-    excess, weights = np.maximum(losses - var, 0), np.exp(log_weights)
-    variance = np.mean(weights * excess**2) - np.mean(weights * excess) ** 2
-    return variance / ((1 - LEVEL) * ERROR * found.es[LEVEL].value) ** 2
-
-
 def speed(quick):
     runs, blocks, rng = 1 if quick else 3, 20 if quick else 100, np.random.default_rng(1)
     fixed, _ = to_precision(sample_book(), runs)
@@ -87,33 +71,19 @@ def speed(quick):
         what, detail = f"{name}, 99.99% ES to 0.1%", f"{seconds:.2f} s against {fixed:.2f} s"
         row(f"{what}: CPU over that with fixed LGDs", seconds / fixed, at_most=most, detail=detail)
         each = cpu_seconds(lambda b=book, plain=plain: list(plain(b, blocks, rng))) / len(losses)
-        needed = plain_scenarios_needed(book, found)
+        needed = plain_scenarios_needed(book, found.var[LEVEL].value, found.es[LEVEL].value, 40)
         detail = f"extrapolated from {needed:.2g} scenarios at {1e6 * each:.1f} µs"
         row(f"{what}: CPU of plain NumPy over ours", needed * each / seconds, 1000, detail=detail)
 
 
-def large_run(name, loans):
-    """CPU seconds, peak megabytes and the ES's error. It needs a process of its own."""
-    import resource
-
-    book = MODELS[name](large_book(loans))
-    found, seconds = timed(lambda: risk(book, 0.999, rng=1, workers=1))
-    assert np.isclose(found.contributions[0.999]["es"].sum(), found.es[0.999].value)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return (
-        seconds,
-        peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024),
-        found.es[0.999].rel_error,
-    )
-
-
 def large_books(quick):
     loans, spawn = 5_000 if quick else 100_000, multiprocessing.get_context("spawn")
-    for name in MODELS:
+    for name, as_model in MODELS.items():
         with ProcessPoolExecutor(1, spawn) as pool:
-            seconds, peak, error = pool.submit(large_run, name, loans).result()
+            seconds, peak, es = pool.submit(large_run, loans, as_model).result()
         what = f"{name}, {loans:,} loans in 20 sectors, 99.9% ES with contributions"
-        row(f"{what}: peak MB", peak, at_most=1000, detail=f"{seconds:.1f} s; ES to {error:.2%}")
+        detail = f"{seconds:.1f} s; ES to {es.rel_error:.2%}"
+        row(f"{what}: peak MB", peak, at_most=1000, detail=detail)
         if name == "CreditRisk+":
             row("the same: CPU seconds", seconds, at_most=5)
 

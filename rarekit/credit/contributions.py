@@ -21,6 +21,8 @@ from rarekit.proposal.aiming import Rung
 _LOOSER = 8
 # A part below this fraction of the average is held to the absolute error of one that size.
 _NEGLIGIBLE = 0.01
+# "Near VaR" is as far as VaR may be wrong, in log probability, but wide enough to hold samples.
+_NARROWEST, _WIDEST = 0.02, 0.25
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,7 @@ class Attribution:
         low, high, share = table.boundary(level)
         if low < high:  # Not a tie but a bin of nearby losses, which VaR divides.
             low = high = var
-        # "Near VaR" is as far as VaR may be wrong, but wide enough to hold some samples.
-        width = float(np.clip(2 * table.exceedance(low).rel_error, 0.02, 0.25))
+        width = float(np.clip(2 * table.exceedance(low).rel_error, _NARROWEST, _WIDEST))
         below, above = table.boundary(level + width), table.boundary(level - width)
         down, up = 1 - TIE, 1 + TIE
         edges = Edges(low * down, high * up, share, below.low * down, above.high * up)

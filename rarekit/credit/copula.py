@@ -15,10 +15,15 @@ from rarekit.credit.layout import Layout, sketch
 from rarekit.credit.model import Edges, Parts
 from rarekit.credit.portfolio import Portfolio
 
-# Pilots see a sample of at most this many rows, or 50 for each factor if that is more.
-_SKETCH_ROWS = 2000
-_BLOCK_CELLS = 2**17
-_MAX_DIRECTIONS = 500
+# Pilots see a sample of at most this many rows, or these for each factor if that is more.
+_SKETCH_ROWS, _SKETCH_PER_FACTOR = 2000, 50
+# A block's arrays fit the cache, within these bounds on its scenarios.
+_BLOCK_CELLS, _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**17, 8, 1024
+# The search starts from this many directions and these for each factor, up to a limit. Two whose
+# cosine is above the last number are one.
+_DIRECTIONS, _DIRECTIONS_PER_FACTOR, _MAX_DIRECTIONS, _SAME_DIRECTION = 32, 4, 500, 0.95
+# Below this margin the saddlepoint loses its digits, and the normal approximation serves.
+_SLIGHT = 0.3
 # The defaults and downgrades added to a scenario, on average, so that no name goes unseen.
 _GUARD = 0.1
 # The step of the finite differences, in normal scores.
@@ -52,9 +57,12 @@ class CopulaModel:
         self.highest = math.fsum(size.max(axis=0) * count)
         self.largest: float = size.max(initial=0.0)
         self.smallest: float = 0.0 if layout.loans else gaps[gaps > 0].min(initial=self.largest)
-        self.block = int(np.clip(_BLOCK_CELLS // max(len(count), 1), 8, 1024))
+        self.block = int(
+            np.clip(_BLOCK_CELLS // max(len(count), 1), _SMALLEST_BLOCK, _LARGEST_BLOCK)
+        )
         self._pools = np.flatnonzero(count > 1)
-        self._sketch = sketch(self.rows, layout.chances, max(_SKETCH_ROWS, 50 * self.factors))
+        limit = max(_SKETCH_ROWS, _SKETCH_PER_FACTOR * self.factors)
+        self._sketch = sketch(self.rows, layout.chances, limit)
         self._latest: tuple[object, _Twist] | None = None
 
     def directions(self) -> np.ndarray:
@@ -64,9 +72,10 @@ class CopulaModel:
         left = left[np.linalg.norm(left, axis=1) > 1e-9]
         left /= np.linalg.norm(left, axis=1, keepdims=True)
         found: list[np.ndarray] = []
-        while len(left) and len(found) < min(32 + 4 * self.factors, _MAX_DIRECTIONS):
+        most = min(_DIRECTIONS + _DIRECTIONS_PER_FACTOR * self.factors, _MAX_DIRECTIONS)
+        while len(left) and len(found) < most:
             found.append(left[0])
-            left = left[left @ left[0] < 0.95]
+            left = left[left @ left[0] < _SAME_DIRECTION]
         rays = np.reshape(found, (-1, self.factors))
         if self.dof is None:
             return rays
@@ -146,11 +155,8 @@ class CopulaModel:
         guarded: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Losses and log likelihood ratios: of the scenarios, and of one obligor in each row."""
-        (rows, aim, floor), loans, pools = (
-            self._twist(loss, guarded),
-            self.layout.loans,
-            self._pools,
-        )
+        rows, aim, floor = self._twist(loss, guarded)
+        loans, pools = self.layout.loans, self._pools
         size, drawn = self.rows.size, np.empty((3 if loans else 2, *scores.shape))
         chance, default, survival = kernels.draw_states(
             stream.lanes, rows, scores, roots, aim, floor, size, pools, drawn
@@ -202,7 +208,7 @@ class CopulaModel:
         return product(u[:, : self.factors], rows.slopes), self._roots(u[:, -1])
 
     def _chunks(self, u: np.ndarray) -> list[np.ndarray]:
-        step = max(_BLOCK_CELLS // len(self._sketch.obligors), 8)
+        step = max(_BLOCK_CELLS // len(self._sketch.obligors), _SMALLEST_BLOCK)
         return np.split(u, range(step, len(u), step))
 
     def _margin(
@@ -215,7 +221,7 @@ class CopulaModel:
         miss = np.clip((aim[0] - mean) / sd, -1e50, 1e50)
         rate = theta * aim[0] - own[0] @ rows.obligors + miss**2 / 2
         root = np.sqrt(2 * np.maximum(rate, 1e-12))
-        slight = (theta == 0) | (root < 0.3)
+        slight = (theta == 0) | (root < _SLIGHT)
         margin = np.where(slight, -miss - theta * sd, -root)
         if not gradient:
             return margin, margin

@@ -8,7 +8,7 @@ import numpy as np
 
 from rarekit.core import checks
 from rarekit.credit.book import MAX_COUNT, Floats
-from rarekit.credit.headings import candidates
+from rarekit.credit.headings import TOLD, USUAL, candidates
 from rarekit.credit.rates import read_rates, with_default
 from rarekit.tables import Table, layout
 from rarekit.tables.cells import fold, is_missing, key, quote
@@ -24,10 +24,8 @@ def settle_amounts(table: Table, at: dict[str, int], chosen: Collection[str], cc
     if ccf is not None and rest is None:
         raise table.error("ccf was given, but there is no column of undrawn amounts or limits")
     # An EAD includes the undrawn part already, whereas a "Balance" is only what is drawn.
-    is_ead = "exposure" in at and candidates([table.header[at["exposure"]]], "exposure")[0] in (
-        0,
-        2,
-    )
+    heading = table.header[at["exposure"]] if "exposure" in at else None
+    is_ead = heading is not None and candidates([heading], "exposure")[0] in (USUAL, TOLD)
     asked = ccf is not None or {"drawn", "undrawn", "limit", "ccf"}.intersection(chosen) & {*at}
     if (
         rest is None
@@ -58,7 +56,7 @@ def set_aside_defaults(table: Table, at: dict[str, int], chosen: Collection[str]
     heading, distinct = key(table.header[column]), set(labels)
     flagged = {label for label in distinct if key(label) in _IN_DEFAULT}
     unknown = {x for x in distinct - flagged if not (fold(x) in _YES | _NO or is_missing(x))}
-    if "defaulted" in chosen or candidates([heading], "defaulted")[0] == 0:
+    if "defaulted" in chosen or candidates([heading], "defaulted")[0] == USUAL:
         if not flagged:
             table.require(column, np.array([x not in unknown for x in labels]), "yes or no")
         flagged |= {label for label in distinct if fold(label) in _YES}

@@ -25,6 +25,8 @@ _DEPTH, _ALIASING = 10.0, 35.0
 # A loss this far past the aim need not be told from a larger one.
 _CAP = 1.25
 _NOISE = 1e-15
+# The bands on which the tilt and the length of the grid are chosen.
+_ROUGH_BANDS = 256
 # Sizes this close to a multiple of a band, in relative terms, are that multiple.
 _ROUNDING = 1e-14
 _TOO_COARSE = (
@@ -66,10 +68,10 @@ class Sectors:
     def cumulants(self, cap: float) -> tuple[np.ndarray, np.ndarray]:
         """A wide range of tilts t, and roughly log E[exp(t L)] at each, with losses capped."""
         size = np.minimum(self.size, cap)
-        step, tilts = size.max() / 254, np.geomspace(1e-9, 600, 4000) / size.max()
-        rates = np.array(list(self.banded(size, step, 256)))
+        step, tilts = size.max() / (_ROUGH_BANDS - 2), np.geomspace(1e-9, 600, 4000) / size.max()
+        rates = np.array(list(self.banded(size, step, _ROUGH_BANDS)))
         with np.errstate(all="ignore"):
-            sums = rates @ np.expm1(np.outer(np.arange(256) * step, tilts))
+            sums = rates @ np.expm1(np.outer(np.arange(_ROUGH_BANDS) * step, tilts))
             logs = sum(map(_log_generating, sums, self.variances), 0 * tilts)
         return tilts[np.isfinite(logs)], logs[np.isfinite(logs)]
 

@@ -117,7 +117,7 @@ _TELLING = {
 # With such a word a heading is about an amount or a rate, and not the thing itself.
 _NOT_A_VALUE = {*_NUMBERS.split(), "class", "type", "category", "name", "date", "flag", "currency"}
 _NOT_A_VALUE |= {"grade", "band", "bucket", "std", "sd", "rank", "count", "outlook", "agency"}
-_USUAL, _TOLD = 0, 2
+USUAL, TOLD = 0, 2
 
 # Two columns that fit one of these equally well, and differ, cannot be chosen between.
 _DECISIVE = ("exposure", "pd", "lgd", "recovery", "correlation", "count")
@@ -134,9 +134,9 @@ def _ranks(heading: str) -> dict[str, tuple[int, int]]:
         told = field in _TELLING and re.search(rf"\b({_TELLING[field]})\b", " ".join(said))
         if fits:
             rank, names = fits[0]
-            ranks[field] = (rank + (rank >= _TOLD), names.split().index(name))
+            ranks[field] = (rank + (rank >= TOLD), names.split().index(name))
         elif told and (field == "sector" or _NOT_A_VALUE.isdisjoint(said)):
-            ranks[field] = (_TOLD, 0)
+            ranks[field] = (TOLD, 0)
     return ranks
 
 
@@ -144,7 +144,7 @@ def candidates(header: list[str], field: str, taken: Iterable[int] = ()) -> tupl
     """The columns that fit a field best, and how well: 0 is by one of its usual headings."""
     free = (k for k, heading in enumerate(header) if k not in taken and field in _ranks(heading))
     fits = sorted((_ranks(header[k])[field], k) for k in free)
-    best = fits[0][0][0] if fits else _USUAL
+    best = fits[0][0][0] if fits else USUAL
     return best, [k for (rank, _), k in fits if rank == best]
 
 
@@ -189,14 +189,14 @@ def match_columns(table: Table, chosen: dict[str, str | None]) -> dict[str, int]
         optional = field not in ("exposure", "pd", "lgd")
         taken = [k for other, k in at.items() if {field, other} not in _SHARING]
         rank, found = candidates(table.header, field, [*taken, *empty * optional])
-        if field == "sector" and rank == _TOLD:  # "Sector 1" and "Sector 2" hold weights
+        if field == "sector" and rank == TOLD:  # "Sector 1" and "Sector 2" hold weights
             found = [k for k in found if len(found) == 1 or not holds_numbers(table, k)]
         if not found:
             continue
         if field in _DECISIVE:
             refuse_rivals(table, field, found)
         at[field] = found[0]
-        if (rank >= _TOLD or len(found) > 1) and field in (*_DECISIVE, "sector"):
+        if (rank >= TOLD or len(found) > 1) and field in (*_DECISIVE, "sector"):
             table.note(f"The {field} was taken from the column {quote(table.header[found[0]])}.")
     if "obligor" not in at and "obligor" not in chosen:
         names = [layout.bare_name(heading) for heading in table.header]

@@ -9,7 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from rarekit.credit.book import Floats
-from rarekit.credit.headings import candidates, is_identifier, is_unknown
+from rarekit.credit.headings import TOLD, candidates, is_identifier, is_unknown
 from rarekit.tables import Table
 from rarekit.tables.cells import fold, is_missing, listing, quote, usual_spelling
 from rarekit.tables.delimited import is_value
@@ -27,7 +27,7 @@ def read_ids(table: Table, at: dict[str, int], chosen: Collection[str]) -> list[
         ids, heading = table.texts(at["id"]), table.header[at["id"]]
         if _are_ids(ids):
             return ids
-        if "id" in chosen or candidates([heading], "id")[0] < 2:
+        if "id" in chosen or candidates([heading], "id")[0] < TOLD:
             _refuse_ids(table, at["id"], ids)
     stand_ins = ["name"] if "id" in chosen else ["obligor", "name"]
     if "obligor" in at and not is_identifier(table.header[at["obligor"]]):

@@ -14,7 +14,7 @@ from rarekit.credit.exact import Outcomes, enumerate_outcomes
 from rarekit.credit.fourier import Sectors
 from rarekit.credit.model import LossModel
 from rarekit.credit.result import CreditRisk, Ledger
-from rarekit.credit.sampler import METHODS, AnyBook, BookLoss, TwoStage, model_of
+from rarekit.credit.sampler import METHODS, AnyBook, BookLoss, TwoStage, method_name, model_of
 from rarekit.proposal.aiming import (
     Rung,
     climb,
@@ -28,6 +28,10 @@ from rarekit.proposal.aiming import (
 _CONTRIBUTIONS_SHARE = 0.3
 # That sample may grow by this much for the sake of its least precise name.
 _MOST_GROWTH = 8
+# It starts at this share of the first sample, but with this many effective draws, and these in all.
+_FIRST_SHARE, _EFFECTIVE, _FEWEST = 0.25, 1000, 2048
+# A first, small attribution, from this share of the budget, insures against running out of time.
+_INTERIM_SHARE = 0.25
 
 
 @estimator
@@ -91,9 +95,10 @@ def _sampled(
     """Enter every level in the ledger, and return the exceedance curve, as its two siblings do."""
     rungs, bridges = climb(BookLoss(model, method), list(tails.values()), run)
     found = _refine(rungs, ledger.groups if ledger.wanted else None, run)
-    name = "mixture" if method == "auto" else method
     for k, (level, rung) in enumerate(zip(tails, rungs)):
-        ledger.var[level], es = rung.estimates(run, name, **rung.sampler.diagnostics())
+        ledger.var[level], es = rung.estimates(
+            run, method_name(method), **rung.sampler.diagnostics()
+        )
         ledger.es[level] = es
         if k in found:
             groups, columns = ledger.groups.shape
@@ -116,15 +121,16 @@ def _refine(
             earlier = found.get(k)
             if earlier and earlier.first_samples == rung.tally.count:
                 continue
-            size = max(rung.tally.count // 4, rung.sampler.enough(1000, 2048))
+            size = max(
+                int(_FIRST_SHARE * rung.tally.count), rung.sampler.enough(_EFFECTIVE, _FEWEST)
+            )
             limit = min(growth * size, int(run.remaining * share) // (len(rungs) - k))
             size = min(size, limit)
             if earlier is None or (size >= earlier.tally.count and not run.out_of_time):
                 later = Attribution.of(rung, groups, run, size, limit)
                 found[k] = earlier if earlier and later.tally.count < earlier.tally.count else later
 
-    # A first, small attribution is insurance against running out of time.
-    refine(rungs, run, 1 - _CONTRIBUTIONS_SHARE, interim=lambda: attribute(0.25, 1))
+    refine(rungs, run, 1 - _CONTRIBUTIONS_SHARE, interim=lambda: attribute(_INTERIM_SHARE, 1))
     attribute(1.0, _MOST_GROWTH)
     return found
 

@@ -15,7 +15,10 @@ from rarekit.core import Stream
 from rarekit.credit.model import Edges, Parts
 from rarekit.credit.pd_lgd import PdLgd
 
-_BLOCK_CELLS = 2**16
+_BLOCK_CELLS, _LARGEST_BLOCK = 2**18, 256
+# The step of the finite differences, in normal scores, which is wide enough to see past the grid.
+_STEP = 0.02
+_MOST_TURNS = 40
 # The tilt may raise the log density by this much across a cell, or rejection would take for ever.
 _STEEPEST = 3.0
 
@@ -60,7 +63,7 @@ class PdLgdModel:
         # The trapezoidal rule is exact to rounding once its step resolves every feature.
         steepest = np.diff(self._lgds).max() / 0.02 * self._spread
         self._step = min(0.2, math.sqrt(1 - self._rho**2) / 1.5, 0.12 / steepest)
-        self.block = int(np.clip(4 * _BLOCK_CELLS // pool.obligors, 1, 256))
+        self.block = int(np.clip(_BLOCK_CELLS // pool.obligors, 1, _LARGEST_BLOCK))
 
     def directions(self) -> np.ndarray:
         angles = np.arange(8) * math.pi / 4
@@ -74,9 +77,9 @@ class PdLgdModel:
         return np.concatenate([self._margin(part, loss) for part in _chunks(u)])
 
     def margin_and_gradient(self, u: np.ndarray, loss: float) -> tuple[np.ndarray, np.ndarray]:
-        steps = 0.02 * np.array([[0, 0], [1, 0], [0, 1]])
+        steps = _STEP * np.array([[0, 0], [1, 0], [0, 1]])
         margins = self.margin((u + steps[:, None]).reshape(-1, 2), loss).reshape(3, -1)
-        return margins[0], (margins[1:] - margins[0]).T / 0.02
+        return margins[0], (margins[1:] - margins[0]).T / _STEP
 
     def simulate(
         self, stream: Stream, u: np.ndarray, loss: float | None, guarded: bool
@@ -132,7 +135,7 @@ class PdLgdModel:
         t, q, log_m, mean, variance, low = np.zeros((6, size))
         high, at = np.full(size, np.inf), np.arange(size)
         rises, steep = np.diff(grid.lgd, append=grid.lgd[:, -1:]), np.zeros(size)
-        for turn in range(40):
+        for turn in range(_MOST_TURNS):
             logs, lgd = log_density[at] + t[at, None] * grid.lgd[at], grid.lgd[at]
             top = logs.max(axis=1)
             mass = np.exp(logs - top[:, None])
@@ -148,7 +151,7 @@ class PdLgdModel:
             done = (np.abs(reached - loss) < 0.1 * np.sqrt(spread)) & (steep < 1)
             done |= np.where(short, (steep > 0.7) | (t > 1e6), t == 0)
             at = np.flatnonzero(~done)
-            if not len(at) or turn == 39:
+            if not len(at) or turn == _MOST_TURNS - 1:
                 q = np.maximum(q, min(1 / obligors, 0.9))
                 break
             low, high = np.where(short, t, low), np.where(short, high, t)
@@ -209,4 +212,4 @@ class PdLgdModel:
 
 
 def _chunks(u: np.ndarray) -> list[np.ndarray]:
-    return np.split(u, range(256, len(u), 256))
+    return np.split(u, range(_LARGEST_BLOCK, len(u), _LARGEST_BLOCK))

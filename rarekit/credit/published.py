@@ -14,7 +14,10 @@ from rarekit.credit.model import LossModel
 from rarekit.credit.search import Peaks, Pilot
 
 _PILOT = 2048
-_ELITE = 0.1
+# Each step of adaptive cross-entropy keeps this share of its pilot, and there are at most these.
+_ELITE, _MOST_STEPS = 0.1, 30
+# Moments are matched only on more hits than this.
+_FEW_HITS = 20
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def direct_tilt(
     for _ in range(2):
         if pilot.afford(_PILOT):
             u, log_weights = law.draw(pilot.stream, _PILOT)
-            if (hit := model.mean_loss(u) >= loss).sum() > 20:
+            if (hit := model.mean_loss(u) >= loss).sum() > _FEW_HITS:
                 law = FactorTilt.matching(u[hit], log_weights[hit], model.dof)
     return law
 
@@ -76,7 +79,7 @@ def adaptive_tilt(model: LossModel, loss: float, pilot: Pilot) -> FactorTilt:
         np.zeros(model.dim - (model.dof is not None)), model.dof, model.dof or math.nan
     )
     level = -math.inf
-    for _ in range(30):
+    for _ in range(_MOST_STEPS):
         if level >= loss or not pilot.afford(_PILOT):
             break
         u, log_weights = law.draw(pilot.stream, _PILOT)

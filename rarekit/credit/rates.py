@@ -11,6 +11,8 @@ from rarekit.tables.cells import quote
 
 # Few books have half their PDs above this, and most books in percent do.
 _HIGH_TYPICAL_PD = 0.2
+# PDs above 1 are odd rows unless they are more than this share, and a few rows show no unit.
+_MANY_ODD, _FEW_ROWS = 0.1, 5
 
 
 def read_rates(
@@ -26,7 +28,7 @@ def read_rates(
     # A few odd rows are no reason to divide all the others by 100.
     looks_like_percent = typical > (_HIGH_TYPICAL_PD if what == "PD" else 1) and top <= 100
     if what == "PD" and top > 1:
-        looks_like_percent &= np.sum(values > 1) > max(1, len(values) / 10) or typical > 1
+        looks_like_percent &= np.sum(values > 1) > max(1, _MANY_ODD * len(values)) or typical > 1
         looks_like_percent &= "poisson" not in map(str.lower, map(str, table.rows[largest]))
     advice = ""
     if looks_like_percent and not (scaled or marked):
@@ -42,7 +44,7 @@ def read_rates(
         remedy = f". {advice or odd}" * (not (scaled or marked))
         table.require(column, values <= 1, f"a {what} between 0 and 1", remedy)
     table.require(column, values >= 0, f"a {what} between 0 and 1")
-    if advice and len(values) > 5:
+    if advice and len(values) > _FEW_ROWS:
         table.note(f"Half the PDs are {typical:.0%} or more. {advice}.")
     if scaled and not marked and 0 < top <= 0.01:
         if what != "PD":

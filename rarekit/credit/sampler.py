@@ -20,7 +20,16 @@ from rarekit.credit.search import Peaks, Pilot, find_peaks
 from rarekit.proposal.aiming import Loss, Rung
 
 METHODS = ("auto", "direct", "cross-entropy", "glasserman-li", "two-stage", "first-stage", "crude")
+# One shift misses a peak this far from its own, which matters above this share of the probability.
+_OUT_OF_REACH, _TELLING_SHARE = 2.5, 0.005
+# However uneven a pilot's weights, an effective sample is taken to cost at most this many draws.
+_MOST_DRAWS_EACH = 160
 AnyBook = Portfolio | Migration | CreditRiskPlus | PdLgd
+
+
+def method_name(method: str) -> str:
+    """A method as a result names it."""
+    return "mixture" if method == "auto" else method
 
 
 def model_of(book: AnyBook, dof: float | None, method: str = "auto") -> LossModel | Sectors:
@@ -98,7 +107,7 @@ class TwoStage:
     def enough(self, effective: int = 200, least: int = 1024) -> int:
         """Samples to take before trusting a variance: more if the pilot's weights were uneven."""
         efficiency = self.law.efficiency if isinstance(self.law, FirstStage) else 1.0
-        return int(np.clip(effective / efficiency, least, 160 * effective))
+        return int(np.clip(effective / efficiency, least, _MOST_DRAWS_EACH * effective))
 
     def diagnostics(self) -> dict[str, Any]:
         found: dict[str, Any] = {"shift": self.law.centre.tolist()}
@@ -131,8 +140,8 @@ class BookLoss(Loss[TwoStage]):
 
 
 def _warn_of_other_ways(peaks: Peaks, method: str, pilot: Pilot) -> None:
-    distant = np.linalg.norm(peaks.points - peaks.points[0], axis=1) > 2.5
-    if peaks.shares[distant].sum() > 0.005:
+    distant = np.linalg.norm(peaks.points - peaks.points[0], axis=1) > _OUT_OF_REACH
+    if peaks.shares[distant].sum() > _TELLING_SHARE:
         pilot.run.warn(
             f"This book has several ways to lose, and method={method!r} follows only one, so its "
             "estimate and error bar may both be too small. Use method='auto'."

@@ -18,6 +18,22 @@ _MAX_STEPS = 40
 _MAX_PEAKS = 500
 # Peaks with under exp(-12) of the best one's probability are dropped.
 _NEGLIGIBLE = 12.0
+# A ray is followed this much lower still, as it seldom passes right over a peak.
+_RAY_ALLOWANCE = 6
+# A mix adds up to this many rays. Among few rays, every pair is tried as well.
+_MOST_MIXED, _MOST_MIXES, _FEW_RAYS = 4, 200, 8
+# Closer than these, two unit rays, two climbing points and two peaks count as one.
+_SAME_RAY, _SAME_PATH, _SAME_PEAK = 0.15, 0.2, 1.0
+# A step may lose this much log height, since the margin is rough. One this short ends the climb.
+_HEIGHT_SLACK, _SHORTEST_STEP = 0.05, 0.03
+# The pace grows while steps keep their direction, and shrinks when one turns back or fails.
+_FASTER, _SLOWER = 1.3, 0.5
+# The linearised margin is trusted this far, or this share of the distance from the origin.
+_LONGEST_STEP, _LONGEST_SHARE = 1.5, 0.25
+# A point this near to a cliff gets the height of its edge.
+_NEAR_CLIFF = 0.3
+# The normal score of 1e-240.
+_RAREST_SCORE = -33
 
 
 class Pilot:
@@ -63,7 +79,7 @@ def find_peaks(model: LossModel, loss: float, pilot: Pilot) -> Peaks:
             "estimate too low. Raise max_evaluations or max_seconds.",
             converged=False,
         )
-    if model.dof is not None and peaks.points[0, -1] < -33:
+    if model.dof is not None and peaks.points[0, -1] < _RAREST_SCORE:
         pilot.run.warn(
             "This loss needs a mixing variable rarer than 1e-240, near the limit of the t "
             "copula's sampler, so the estimate may be too low."
@@ -75,13 +91,13 @@ def with_mixes(rays: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """Add sums of two to four rays, since a loss may need several sectors at once."""
     if len(rays) < 2:
         return rays
-    picks = generator.integers(len(rays), size=(min(2 * len(rays), 200), 4))
-    used = np.arange(4) < generator.integers(2, 5, size=(len(picks), 1))
-    first, second = np.triu_indices(len(rays) if len(rays) <= 8 else 0, 1)
+    picks = generator.integers(len(rays), size=(min(2 * len(rays), _MOST_MIXES), _MOST_MIXED))
+    used = np.arange(_MOST_MIXED) < generator.integers(2, _MOST_MIXED + 1, size=(len(picks), 1))
+    first, second = np.triu_indices(len(rays) if len(rays) <= _FEW_RAYS else 0, 1)
     mixes = np.vstack([rays[first] + rays[second], (rays[picks] * used[:, :, None]).sum(axis=1)])
     lengths = np.linalg.norm(mixes, axis=1)
     rays = np.vstack([rays, mixes[lengths > 0.1] / lengths[lengths > 0.1, None]])
-    return rays[_apart(rays, np.arange(len(rays)), 0.15)]
+    return rays[_apart(rays, np.arange(len(rays)), _SAME_RAY)]
 
 
 def _best_along(rays: np.ndarray, model: LossModel, loss: float, pilot: Pilot) -> np.ndarray:
@@ -90,7 +106,7 @@ def _best_along(rays: np.ndarray, model: LossModel, loss: float, pilot: Pilot) -
     heights = np.full((len(_RADII) + 1, len(rays)), -np.inf)
     for k, radius in enumerate(_RADII):
         # Beyond this radius the density alone is too small to compete.
-        if not len(rays) or radius**2 / 2 > _NEGLIGIBLE + 6 - heights.max():
+        if not len(rays) or radius**2 / 2 > _NEGLIGIBLE + _RAY_ALLOWANCE - heights.max():
             break
         if not pilot.afford(len(rays)):
             break
@@ -115,13 +131,13 @@ def _climb(u: np.ndarray, model: LossModel, loss: float, pilot: Pilot) -> tuple[
             return _distinct(u, height), False
         tried = u[at] + pace[at, None] * steps[at]
         reached, onward = _look_around(tried, *model.margin_and_gradient(tried, loss))
-        better = reached > height[at] - 0.05
-        pace[at] *= np.where(better & ((onward * steps[at]).sum(axis=1) >= 0), 1.3, 0.5)
+        better = reached > height[at] - _HEIGHT_SLACK
+        pace[at] *= np.where(better & ((onward * steps[at]).sum(axis=1) >= 0), _FASTER, _SLOWER)
         pace = np.minimum(pace, 1)
         at = at[better]
         u[at], height[at], steps[at] = tried[better], reached[better], onward[better]
-        moving &= pace * np.linalg.norm(steps, axis=1) > 0.03
-        kept = _apart(u, np.argsort(-height, kind="stable"), 0.2)
+        moving &= pace * np.linalg.norm(steps, axis=1) > _SHORTEST_STEP
+        kept = _apart(u, np.argsort(-height, kind="stable"), _SAME_PATH)
         u, height, pace, steps, moving = (a[kept] for a in (u, height, pace, steps, moving))
         if not moving.any():
             break
@@ -134,19 +150,18 @@ def _look_around(
     """Each point's log height, and its step towards the peak of the linearised margin."""
     radius, slope = np.linalg.norm(u, axis=1), np.linalg.norm(gradient, axis=1)
     short = np.maximum(-margin, 0)
-    # A point just under a cliff gets the height of the edge beside it.
-    nudge = np.minimum(short / np.maximum(slope, 1e-100), 0.3)
+    nudge = np.minimum(short / np.maximum(slope, 1e-100), _NEAR_CLIFF)
     depth = np.minimum(radius**2 + short**2, (radius + nudge) ** 2 + (short - nudge * slope) ** 2)
     lift = np.maximum((gradient * u).sum(axis=1) - margin, 0) / (1 + slope**2)
     step = gradient * lift[:, None] - u
-    longest = np.maximum(1.5, radius / 4)
+    longest = np.maximum(_LONGEST_STEP, _LONGEST_SHARE * radius)
     step *= (longest / np.maximum(np.linalg.norm(step, axis=1), longest))[:, None]
     return -depth / 2, step
 
 
 def _distinct(u: np.ndarray, height: np.ndarray) -> Peaks:
     log_mass = log_ndtr(-np.sqrt(-2 * np.where(np.isfinite(height), height, 0)))
-    kept = _apart(u, np.argsort(-log_mass, kind="stable"), 1.0)
+    kept = _apart(u, np.argsort(-log_mass, kind="stable"), _SAME_PEAK)
     kept = kept[log_mass[kept] >= log_mass.max() - _NEGLIGIBLE][:_MAX_PEAKS]
     return Peaks(u[kept], log_mass[kept])
 

@@ -24,7 +24,7 @@ def find_weights(
     table: Table, at: dict[str, int], chosen: dict[str, str | None]
 ) -> tuple[list[int], Floats, bool]:
     """The columns of weights, their values, and whether more than their sum says what they are."""
-    none = [], np.zeros((len(table.rows), 0)), False
+    none = list[int](), np.zeros((len(table.rows), 0)), False
     if "weights" in chosen:
         if chosen["weights"] is None:
             return none

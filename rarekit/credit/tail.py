@@ -23,7 +23,7 @@ from rarekit.credit.exact import deciding_pd, enumerate_outcomes
 from rarekit.credit.fourier import Sectors, beyond
 from rarekit.credit.model import TIE, LossModel
 from rarekit.credit.published import ChanKroese
-from rarekit.credit.sampler import METHODS, AnyBook, TwoStage, model_of
+from rarekit.credit.sampler import METHODS, AnyBook, TwoStage, method_name, model_of
 from rarekit.credit.search import Pilot
 
 
@@ -89,7 +89,7 @@ def tail_probability(
             found = sampler.diagnostics()
         return run.estimate(
             _probability(method, tally)[0],
-            method=_name(method),
+            method=method_name(method),
             diagnostics=tally.weight_diagnostics(0) | found,
         )
 
@@ -147,7 +147,7 @@ def tail_mean(
         tally = run.sample(draw, block=model.block, statistics=statistics, minimum=sampler.enough())
         found = tally.weight_diagnostics(0) | sampler.diagnostics()
         found["probability"] = tally.mean(0).value
-        return run.estimate(statistics(tally)[0], method=_name(method), diagnostics=found)
+        return run.estimate(statistics(tally)[0], method=method_name(method), diagnostics=found)
 
 
 def _cut(model: LossModel | Sectors, loss: float, strict: bool) -> float:
@@ -190,7 +190,3 @@ def _probability(method: str, tally: Tally) -> list[Statistic]:
     if method == "crude":
         return [Statistic.binomial(int(tally.hits[0]) if tally.count else 0, tally.count)]
     return [tally.mean(0).within(0.0, 1.0)]
-
-
-def _name(method: str) -> str:
-    return "mixture" if method == "auto" else method

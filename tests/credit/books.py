@@ -45,15 +45,15 @@ AWKWARD = {
         ),
         1e-5,
     ),
-    "a giant beyond VaR": (
+    "a huge name beyond VaR": (
         LatticeBook([1500, 1], [1e-6, 0.01], [0.7, 0.45], [1, 400], [1, 0]),
         1e-4,
     ),
-    "a giant just beyond VaR": (
+    "a huge name just beyond VaR": (
         LatticeBook([600, 1], [0.97e-3, 0.01], [0.3, 0.45], [1, 400], [1, 0]),
         1e-3,
     ),
-    "a giant just inside VaR": (
+    "a huge name just inside VaR": (
         LatticeBook([600, 1], [1.03e-3, 0.01], [0.3, 0.45], [1, 400], [1, 0]),
         1e-3,
     ),

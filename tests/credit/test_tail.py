@@ -152,10 +152,10 @@ def test_answers_that_need_no_sampling():
     assert tail_mean(book, 0).value == book.expected_loss
 
 
-@pytest.mark.parametrize("name", ["a giant beyond VaR", "huge pool on a cliff"])
+@pytest.mark.parametrize("name", ["a huge name beyond VaR", "huge pool on a cliff"])
 def test_a_tail_mean_counts_losses_far_beyond_the_threshold(name):
     book, _ = AWKWARD[name]
-    masses, loss = book.masses(), 90 if "giant" in name else 7
+    masses, loss = book.masses(), 90 if "name" in name else 7
     truth = masses[loss:] @ np.arange(loss, len(masses)) / masses[loss:].sum()
     assert_agrees(tail_mean(book.portfolio, loss, rng=10), truth)
 

@@ -50,7 +50,13 @@ def test_refusals(name):
 
 @pytest.mark.parametrize(
     ("template", "reader"),
-    [("credit", rk.credit.read_portfolio), ("market", rk.market.read_portfolio)],
+    [
+        ("credit", rk.credit.read_portfolio),
+        ("credit", rk.credit.read_migration),
+        ("credit", rk.credit.read_credit_risk_plus),
+        ("market", rk.market.read_prices),
+        ("market", rk.market.read_portfolio),
+    ],
 )
 def test_every_option_of_a_reader_is_a_parameter_of_its_report(template, reader):
     source = (Path(rk.__file__).parent / "reports" / "templates" / f"{template}.py").read_text()

@@ -139,7 +139,8 @@ class BookStudy:
             label = f"The same, {self.rival}{' copula' * (not self._is_plus)}"
             cards.append(("es_other_model", label, self.risks[self.rival].es[self.level]))
         cards.append(("expected_loss", "Expected loss", self.risk.expected_loss))
-        whole = self.book.total_exposure
+        # A pool's exposure is that of one member, so the total would be too small.
+        whole = 0 if self.has_pools else self.book.total_exposure
         return [
             page.Answer(
                 name,
