@@ -8,6 +8,7 @@ from rarekit.market.samples import simulated_prices
 from rarekit.reports.subjects import market
 from tests.market.histories import as_prices, clustered
 from tests.market.test_backtest import judged
+from tests.reports.checks import assert_plain_and_legible, assert_released_fields
 
 pytestmark = pytest.mark.filterwarnings("ignore::rarekit.tables.TableWarning")
 NAMES = ["<b>A&B</b>", "$x^$", "=SUM(1)"]
@@ -63,6 +64,11 @@ def test_the_headline_is_the_forecast_and_names_its_capital(hedged):
     assert len(values["backtests"]) == 4 and values["crash"][-1]["Share of the loss"] < 0
 
 
+def test_the_page_is_plain_and_legible_under_either_model(hedged, crisis):
+    for folder in hedged[-1], crisis[-1]:
+        assert_plain_and_legible(folder)
+
+
 def test_the_stress_is_the_worst_years_volatility(hedged):
     estimates, volatility = hedged[0]["estimates"], hedged[0]["values"]["volatility"]
     worst = (pd.Series(RETURNS @ [-0.5, 0, 0.75]) ** 2).rolling(252).mean().max() ** 0.5
@@ -72,21 +78,10 @@ def test_the_stress_is_the_worst_years_volatility(hedged):
 
 
 def test_results_keep_their_fields_under_either_model(hedged, crisis):
-    by_level = {"Level", "Model", "History", "Log-normal"}
-    columns = {
-        "var_by_level": by_level | {"Formula"},
-        "es_by_level": by_level,
-        "crash": {"Asset", "Weight", "Expected fall", "± (95%)", "Share of the loss"},
-        "refits": {"start", "end", "days", "shape", "var", "es"},
-        "kupiec": {"level", "periods", "expected", "breaches", "exact_p_value", "passed"},
-    }
-    for results, html in hedged[:2], crisis[1:3]:
-        values = results["values"]
+    for results, html, folder in hedged, crisis[1:]:
+        assert_released_fields(folder)
         assert {"var", "es", "worst", "backtest"} <= set(results["headline"])
-        assert "chance_of_worst" in results["estimates"] and {"notes", "weights"} <= values.keys()
         assert "tilt" in results["estimates"]["long_run_var"]["diagnostics"]
-        assert {"assets", "shape", "cov", "drift", "shift", "days"} <= values["model"].keys()
-        assert all(names <= values[table][0].keys() for table, names in columns.items())
         assert ">Formula<" not in html
 
 

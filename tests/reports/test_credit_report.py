@@ -12,6 +12,7 @@ import rarekit as rk
 from rarekit.reports.subjects.credit import READERS
 from tests.credit.books import EXACT, REFERENCE
 from tests.credit.convolution import LatticeBook, var_and_es
+from tests.reports.checks import assert_plain_and_legible, assert_released_fields
 
 RUNS = Path(__file__).parents[2] / "papermill_runs"
 AWKWARD_NAMES = ["=1+1", "<script>alert(1)</script>", r"A$ \frac{ US$", "_a *b* [c](d)"]
@@ -57,6 +58,8 @@ def test_the_example(tmp_path):
         assert sum(row["Exposure"] for row in sheets[sheet]) == 984_925_000
     # Large names put this book's VaR a few percent above the formula for small ones.
     assert all(0 < row["Difference"] < 0.1 for row in found["values"]["basel"])
+    assert_released_fields(tmp_path)
+    assert_plain_and_legible(tmp_path)
 
 
 def test_a_users_book_with_sectors_a_t_copula_and_awkward_names(write, tmp_path):

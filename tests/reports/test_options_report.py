@@ -9,6 +9,7 @@ import pytest
 
 import rarekit as rk
 from tests.levy import exact, fourier
+from tests.reports.checks import assert_plain_and_legible, assert_released_fields
 
 RUNS = Path(__file__).parents[2] / "papermill_runs"
 
@@ -31,6 +32,8 @@ def test_the_example_grid_matches_quadrature(tmp_path):
     ]
     assert found["estimates"]["highest_strike"]["value"] < 1e-11
     assert re.search("Put prices.*Call prices", (tmp_path / "report.html").read_text("utf-8"), re.S)
+    assert_released_fields(tmp_path)
+    assert_plain_and_legible(tmp_path)
 
 
 def test_a_fit_to_quotes_prices_the_wings(write):
@@ -49,6 +52,7 @@ def test_a_fit_to_quotes_prices_the_wings(write):
         assert abs(price["value"] - known) < 4 * price["stderr"] < 0.05 * known
     guess, unproven = found["warnings"]
     assert "read as 'call'" in guess and "proves nothing" in unproven
+    assert_plain_and_legible(Path("out/options").absolute())
 
 
 def test_asian_puts(tmp_path):

@@ -22,9 +22,10 @@ from hypothesis import strategies as st
 
 from rarekit.core import Run, Statistic
 from rarekit.reports import load, page, results
-from rarekit.reports.page import figures, formatting, render, spreadsheets
+from rarekit.reports.page import blocks, figures, formatting, render, spreadsheets
 from rarekit.reports.page.assemble import assemble
 from rarekit.reports.parameters import template
+from tests.reports.checks import on_a_phone
 
 AWKWARD = ["=1+1", "@SUM(A1)", "+44", "-x", "#N/A", "007", "A$ & <b>B$</b>", "*a* [b](c) `d` _e_"]
 
@@ -118,6 +119,14 @@ def test_a_figure_is_drawn_again_for_a_phone_and_left_as_it_was():
     narrow, wide = (matplotlib.image.imread(io.BytesIO(base64.b64decode(x))).shape for x in found)
     assert narrow[1] < 4.3 * figures.DPI < narrow[0] and wide[1] > 2 * wide[0]
     assert figure.get_figwidth() == 7.2 and figure.axes[0].get_legend()
+
+
+def test_a_wide_table_is_stacked_and_the_browser_sees_one_that_is_not(tmp_path):
+    heads, row = ["Name", *"ABCDEF"], ["Société Générale", *["1,234,567.89"] * 6]
+    table = blocks.table(heads, [row], [False] + [True] * 6)
+    for markup, fits in [(table, True), (table.replace("stacked", ""), False)]:
+        (tmp_path / "report.html").write_bytes(render.document("Wide", [markup]))
+        assert (on_a_phone(tmp_path)[1] == []) == fits
 
 
 def test_a_figures_own_legend_moves_below_on_a_phone():

@@ -12,6 +12,7 @@ import rarekit as rk
 from rarekit.reports.page import spreadsheets
 from rarekit.reports.plan import make_plan
 from rarekit.reports.subjects import tail
+from tests.reports.checks import assert_plain_and_legible, assert_released_fields
 
 RUNS = Path(__file__).parents[2] / "papermill_runs"
 SCORE = """
@@ -42,6 +43,7 @@ def test_the_default_is_the_hedging_example(tmp_path):
     assert found["warnings"] == []
     page = (tmp_path / "report.html").read_text("utf-8")
     assert re.search(r"is about 1 in 3\d0,000, .* after the last rebalancing", found["summary"])
+    assert "The shares are uncertain by up to 6 percentage points." in page  # of 300 scenarios
     parts = [
         "95% interval",
         "No warnings",
@@ -54,6 +56,8 @@ def test_the_default_is_the_hedging_example(tmp_path):
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
     assert not re.search(r'<script|(src|href)="(?!data:)', page)
+    assert_released_fields(tmp_path)
+    assert_plain_and_legible(tmp_path)
 
 
 def test_your_own_model_and_an_edit_to_it(write):
@@ -105,6 +109,7 @@ def test_the_ways_names_and_unit_of_your_own_model(write):
         rtol=0.1,
     )
     assert found["warnings"] == []
+    assert_plain_and_legible(Path("out/tail").absolute())
 
 
 @pytest.mark.parametrize(
