@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from collections.abc import Callable, Iterable
 
 # UTF-32 comes first, because its mark begins with UTF-16's.
@@ -36,6 +37,11 @@ def did_you_mean(
     spelling = {fold(name): name for name in known if name}
     close = difflib.get_close_matches(fold(str(word)), spelling, n=1, cutoff=_LEAST_LIKENESS)
     return form.format(quote(spelling[close[0]])) if close else ""
+
+
+def colourless(text: str) -> str:
+    """Without the codes by which a terminal is told of colours and movements."""
+    return re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text)
 
 
 def percent(level: float) -> str:

@@ -3,7 +3,6 @@
 import copy
 import logging
 import os
-import re
 import subprocess
 import tempfile
 from collections.abc import Callable, Mapping
@@ -20,6 +19,7 @@ from rarekit.reports import results
 from rarekit.reports.errors import ENDED_EARLY, ReportError
 from rarekit.reports.execute import WORKERS_VARIABLE, watch
 from rarekit.reports.execute.kernel import KERNELSPEC, OwnKernel
+from rarekit.text import colourless
 
 # A failure reaches the caller as a ReportError; without a handler it would be printed as well.
 _log = logging.getLogger("papermill")
@@ -57,7 +57,7 @@ def execute(
     if any(cell.metadata.papermill.status != "completed" for cell in notebook.cells):
         outputs = (item for cell in notebook.cells for item in cell.get("outputs", ()))
         trace = [line for item in outputs for line in item.get("traceback", ())]
-        raise ReportError(ENDED_EARLY, _colourless(trace))
+        raise ReportError(ENDED_EARLY, colourless("\n".join(trace)))
     return notebook
 
 
@@ -117,12 +117,8 @@ def _papermill(
     return notebook
 
 
-def _colourless(trace: list[str]) -> str:
-    return re.sub(r"\x1b\[[\d;]*m", "", "\n".join(trace))
-
-
 def _explained(error: papermill.PapermillExecutionError) -> ReportError:
-    trace = _colourless(error.traceback)
+    trace = colourless("\n".join(error.traceback))
     if error.ename == "SystemExit":
         return ReportError(f"{ENDED_EARLY} It exited with: {error.evalue}", trace)
     # These are how the library refuses input, and their messages stand alone.

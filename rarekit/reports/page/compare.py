@@ -13,7 +13,7 @@ from rarekit.reports import results
 from rarekit.reports.page import blocks, figures, render, spreadsheets
 from rarekit.reports.page.assemble import PAGE, preamble, provenance, shorten
 from rarekit.reports.page.blocks import Html, element
-from rarekit.reports.page.formatting import MISSING, describe, has_estimate, label, plain
+from rarekit.reports.page.formatting import MISSING, describe, has_estimate, is_number, label, plain
 from rarekit.reports.plan import Plan
 
 SPREADSHEET = "sweep.xlsx"
@@ -148,7 +148,7 @@ def _long_form(runs: list[Any], settings: list[dict[str, str]]) -> list[dict[str
         {
             "run": number,
             **{
-                head: value if _is_number(value) else text
+                head: value if is_number(value) else text
                 for (head, text), value in zip(setting.items(), run["varied"].values())
             },
             "figure": name,
@@ -162,16 +162,12 @@ def _long_form(runs: list[Any], settings: list[dict[str, str]]) -> list[dict[str
     ]
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
 def _chart(runs: list[Any], settings: list[dict[str, str]], name: str, title: str) -> Html:
     """One estimate against the first swept parameter, with a series for each rest."""
     across, *rest = settings[0]
     ticks = list(dict.fromkeys(setting[across] for setting in settings))
     places = [next(iter(run["varied"].values())) for run in runs]
-    continuous = all(map(_is_number, places))
+    continuous = all(map(is_number, places))
     series: dict[str, list[list[float]]] = {}
     for run, setting, place in zip(runs, settings, places):
         entry = run["estimates"].get(name, {})

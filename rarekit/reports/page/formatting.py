@@ -28,6 +28,29 @@ _CODE_OR_MATHS = re.compile(
 )
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _raised(power: int) -> str:
+    return str(power).translate(_RAISED)
+
+
+def _with_powers(text: str, form: str) -> str:
+    """`text` with each ×10⁻⁶ written as `form`, which takes the exponent."""
+    return re.sub("×10([⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+)", lambda m: form.format(m[1].translate(_LOWERED)), text)
+
+
+def _written(exact: Decimal, power: int, trimmed: bool, scale: str = "") -> str:
+    """In units of ten to the `power`, or of the word `scale`. If `trimmed`, 2.50 is 2.5."""
+    digits = f"{exact.scaleb(-power):,f}".replace("-", "−")
+    if trimmed and "." in digits:
+        digits = digits.rstrip("0").rstrip(".")
+    if scale:
+        return f"{digits} {scale}"
+    return f"{digits}×10{_raised(power)}" if power else digits
+
+
 def number(value: float | Decimal, stderr: float | Decimal | None = None) -> str:
     """`value` as text, to the digits that `stderr` supports, or else to four digits.
 
@@ -49,11 +72,7 @@ def number(value: float | Decimal, stderr: float | Decimal | None = None) -> str
         last = min(size - 3, 0) if size < 15 else size - 3
     exact = exact.quantize(Decimal(1).scaleb(last))
     size = exact.adjusted()
-    power = size if not -4 < size < 15 else 0
-    digits = f"{exact.scaleb(-power):,f}"
-    if not rounded_to_error and "." in digits:
-        digits = digits.rstrip("0").rstrip(".")
-    return digits.replace("-", "−") + (f"×10{str(power).translate(_RAISED)}" if power else "")
+    return _written(exact, 0 if -4 < size < 15 else size, trimmed=not rounded_to_error)
 
 
 def money(amount: Any, unit: str = "", *, stderr: float | None = None, digits: int = 3) -> str:
@@ -74,13 +93,7 @@ def money(amount: Any, unit: str = "", *, stderr: float | None = None, digits: i
     exact = exact.quantize(Decimal(1).scaleb(last))
     size = exact.adjusted()
     power = size - size % 3 if size - size % 3 in _LARGE_NUMBERS else 0 if -4 < size < 6 else size
-    text = f"{exact.scaleb(-power):,f}".replace("-", "−")
-    if not error and "." in text:
-        text = text.rstrip("0").rstrip(".")
-    if power in _LARGE_NUMBERS:
-        text += f" {_LARGE_NUMBERS[power]}"
-    elif power:
-        text += f"×10{str(power).translate(_RAISED)}"
+    text = _written(exact, power, trimmed=not error, scale=_LARGE_NUMBERS.get(power, ""))
     return f"{text} {unit}".strip()
 
 
@@ -95,7 +108,7 @@ def odds(probability: Any) -> str:
         log = getattr(probability, "log_value", -math.inf)
         if log == -math.inf:
             return "too small to measure" if estimated else "0"
-        return f"about 1 in 10{str(round(-log / math.log(10))).translate(_RAISED)}"
+        return f"about 1 in 10{_raised(round(-log / math.log(10)))}"
     figure = 100 * chance if chance > 0.5 else 1 / chance
     is_round = not estimated and math.isclose(float(f"{figure:.2g}"), figure, rel_tol=1e-6)
     text = money(figure, digits=2)
@@ -118,8 +131,7 @@ def describe(entry: Mapping[str, Any]) -> tuple[str, str, str]:
     value, stderr = entry["value"], entry.get("stderr")
     unit = _MONEY if entry.get("money") else "%" if entry.get("unit") == "%" else ""
     if "ci" not in entry:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        return _in_unit(value, None, unit) if is_number else plain(value), "", ""
+        return _in_unit(value, None, unit) if is_number(value) else plain(value), "", ""
     low, high = entry["ci"]
     if value is None or (stderr is None and value == 0):
         bound = "" if high is None else f"at most {_in_unit(high, high, unit)}"
@@ -169,9 +181,7 @@ def plain(value: Any) -> str:
 def escape(text: Any) -> str:
     """HTML that shows `text` as typed. Dollars are hidden from Jupyter's search for maths."""
     safe = html.escape(str(text)).replace("$", "<span>$</span>")
-    return re.sub(
-        "×10([⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+)", lambda power: f"×10<sup>{power[1].translate(_LOWERED)}</sup>", safe
-    )
+    return _with_powers(safe, "×10<sup>{}</sup>")
 
 
 def escape_markdown(text: Any) -> str:
@@ -223,5 +233,4 @@ def label(text: Any, width: int | None = None) -> str:
 
 def for_terminal(text: str) -> str:
     """With numbers as a program would read them: ``3.13e-6``."""
-    powers = re.sub("×10([⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+)", lambda power: f"e{power[1].translate(_LOWERED)}", text)
-    return powers.replace("−", "-")
+    return _with_powers(text, "e{}").replace("−", "-")

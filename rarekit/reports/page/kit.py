@@ -12,14 +12,13 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cache
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from rarekit.reports.execute import WORKERS_VARIABLE, cluster
 from rarekit.reports.page import blocks, spreadsheets
 from rarekit.reports.page.blocks import element
-from rarekit.reports.page.formatting import MISSING, fill_markdown, money, number, plain
+from rarekit.reports.page.formatting import MISSING, fill_markdown, is_number, money, number, plain
 from rarekit.reports.results import KEY, fingerprint, is_estimate
 from rarekit.strict_json import flat, jsonable
 
@@ -169,19 +168,15 @@ def table(
             return MISSING
         if callable(style):
             return style(value)
-        if not _is_number(value):
+        if not is_number(value):
             return plain(value)
         if style == "money":
             return money(value)
         return format(value, style).replace("-", "−") if style else number(value)
 
     body = [[show(x, styles.get(name)) for x, name in zip(row, frame.columns)] for row in cells]
-    numeric = [any(map(_is_number, column)) for column in cells.T]
+    numeric = [any(is_number(x) or is_estimate(x) for x in column) for column in cells.T]
     _show(blocks.table(list(frame.columns), body, numeric, caption), warnings=doubts)
-
-
-def _is_number(value: Any) -> bool:
-    return is_estimate(value) or (isinstance(value, Real) and not isinstance(value, bool))
 
 
 def figure(figure: Any, caption: str = "") -> None:

@@ -11,6 +11,7 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
 
 from rarekit.reports.page.blocks import Html, element, image
+from rarekit.text import colourless
 
 _STYLE = Path(__file__).with_name("page.css")
 
@@ -71,8 +72,7 @@ def output(item: NotebookNode) -> Html:
 
 
 def _printed(text: str) -> Html:
-    colourless = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text)
-    return element("pre", Html(escape(colourless)), css="printed")
+    return element("pre", Html(escape(colourless(text))), css="printed")
 
 
 def document(title: str, body: list[Html], style: str = "") -> bytes:

@@ -55,7 +55,8 @@ def parse(text: str, source: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         where = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        is_tab = mark and text.startswith("\t", mark.index)
+        hint = " Indent with spaces, not tabs." if is_tab else ""
         raise ValueError(f"{source}{where}: not valid YAML: {error.problem}.{hint}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"{source}: not valid YAML: {str(error).splitlines()[0]}.") from None
