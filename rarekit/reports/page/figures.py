@@ -20,6 +20,7 @@ from rarekit.reports.page.blocks import Html
 DPI = 180
 PHONE_INCHES = 4.1  # on a screen of 390 pixels, type of 10 points is then 12 pixels high
 _PANEL_INCHES = 2.6  # the most height for each of the panels that a phone shows one below another
+_TICK_GAP = 5  # pixels: labels that stand closer read as one number
 _MISSING_GLYPH = r"Glyph \d+ .*missing from|Matplotlib currently does not support"
 
 
@@ -80,7 +81,7 @@ def _for_phone(figure: Figure) -> Figure:
     figure.draw_without_rendering()
     for ax in figure.axes:
         boxes = [tick.get_window_extent() for tick in ax.get_xticklabels() if tick.get_text()]
-        if any(left.padded(1).overlaps(right) for left, right in pairwise(boxes)):
+        if any(left.padded(_TICK_GAP).overlaps(right) for left, right in pairwise(boxes)):
             plt.setp(ax.get_xticklabels(), rotation=40, ha="right", rotation_mode="anchor")
     return figure
 

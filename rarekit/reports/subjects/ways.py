@@ -35,6 +35,13 @@ class WaysTable:
             shown.append(("Others", rest, ""))
         return [{"Way": way, "Share": _percent(x), "Main causes": why} for way, x, why in shown]
 
+    def margin(self) -> str:
+        """How far the shares can be trusted: the widest of their 95% intervals."""
+        widest = min(1.96 * max(row["share_stderr"] for row in self.rows), 1)
+        if not widest > 0.01:
+            return ""
+        return f"The shares are uncertain by up to {math.ceil(100 * widest)} percentage points."
+
     def sentence(self) -> str:
         """What drives the event, for the page's opening."""
         if not self.rows:
@@ -42,7 +49,7 @@ class WaysTable:
         row = max(self.rows, key=lambda row: row["share"])
         if row["share"] > 0.99:
             return f"It comes mainly from {row['causes']}."
-        return f"In {_percent(row['share'])} of cases it comes from {row['causes']}."
+        return f"In about {row['share']:.0%} of cases it comes from {row['causes']}."
 
 
 def find(

@@ -93,7 +93,7 @@ page.summary(f"{answer}.", found.sentence() if reached else "", tail.doubt(chanc
 
 if found.rows:
     page.section("The ways this happens")
-    page.table(found.table(), found.caption)
+    page.table(found.table(), f"{found.caption} {found.margin()}".strip())
     if len(found.rows) == len(found.points or ()) > 1 and not built_in:
         ax = rk.plot.design_points(found.points)
         ax.set_yticks(range(len(found.rows)), [f"way {row['way']}" for row in found.rows])
