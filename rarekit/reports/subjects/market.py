@@ -245,7 +245,9 @@ class MarketStudy:
         if test is None:
             return "The model could not be backtested on this history, so treat this as a guide."
         if not test.passed:
-            return f"Do not rely on this figure, since the model fails its backtest. {fault(test)}"
+            why = fault(test)
+            why = why[0].lower() + why[1:]
+            return f"Do not rely on this figure, since the model fails its backtest: {why}"
         passed = "The model passes its backtest, but"
         if test.summary["expected"].max() < _TELLING_BREACHES:
             return f"{passed} {len(test.losses):,} {self.period}s are too few to show much."
