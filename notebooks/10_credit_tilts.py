@@ -24,8 +24,8 @@
 # - how to twist the default probabilities, given the economy;
 # - why a book that can lose in several ways needs a mixture of proposals.
 #
-# **You need** [lesson 01](01_importance_sampling.ipynb), the binomial law and normal vectors. The
-# notebook runs in under a minute.
+# **You need** [lesson 01](01_importance_sampling.ipynb), the binomial law, normal vectors and
+# maximum likelihood. The notebook runs in under a minute.
 #
 # **Contents**
 #
@@ -78,13 +78,14 @@ def report(name, terms, truth):
 #
 # $$X_i = aZ + \sqrt{1 - a^2}\,\epsilon_i. \tag{1}$$
 #
-# The economy $Z$ is shared by all borrowers, and $\epsilon_i$ is the borrower's own luck. They are
-# independent standard normals, so $X_i$ is standard normal too. The number $a$ is the **loading**,
-# here 0.3.
+# The economy $Z$ is shared by all borrowers, and such a shared variable is called a **factor**. The
+# term $\epsilon_i$ is the borrower's own luck. They are independent standard normals, so $X_i$ is
+# standard normal too. The number $a$ is the **loading**, here 0.3.
 #
-# The borrower defaults if $X_i < \Phi^{-1}(\text{PD})$, which happens with probability PD. This
-# model is the **Gaussian copula**. Let us simulate some years, and plot each year's number of
-# defaults $L$ against its economy.
+# Write PD for the **probability of default**, here 2.9%. The borrower defaults if
+# $X_i < \Phi^{-1}(\text{PD})$, which happens with just that probability. A **copula** is a rule for
+# how variables depend on each other, and this one is the **Gaussian copula**. Let us simulate some
+# years, and plot each year's number of defaults $L$ against its economy.
 
 # %%
 economies = rng.standard_normal(2000)
@@ -280,8 +281,8 @@ assert abs(found.value - TRUTH) < 4 * found.stderr
 #
 # In the **t copula**, every borrower's health $X_i$ is divided by one shared random number
 # $\sqrt{W}$. Here $W$ is a chi-square variable with $\nu$ degrees of freedom, divided by $\nu$, so
-# it is positive and has mean 1. A small $W$ magnifies everybody's fortunes at once, as a panic
-# does.
+# it is positive and has mean 1. We take $\nu = 15$. A small $W$ moves every borrower's health away
+# from zero at once, so that many default together. We call that a panic.
 #
 # The ratio has Student's t law, so a default now means falling below its quantile
 # $t_\nu^{-1}(\text{PD})$. Given both $Z$ and $W$ the defaults are independent, with probability
@@ -338,7 +339,8 @@ plt.show()
 #
 # One danger remains. Where a narrow proposal has thinner tails than the ideal law, the weights are
 # huge. As a defence we take a fifth of the draws from the round normal with the same mean. The
-# proposal $f$ is then a mixture of two normal densities, and the weight divides by the whole of it:
+# proposal $f$ is then a mixture of two normal densities, and the weight divides by the whole of it.
+# With $\mathcal{N}(m, C)$ for a normal density and $I$ for the identity matrix,
 #
 # $$w_1 = \frac{\varphi(Y)}{f(Y)}, \qquad f = 0.8\,\mathcal{N}(m, C) + 0.2\,\mathcal{N}(m,
 # I). \tag{13}$$
@@ -422,7 +424,8 @@ plt.show()
 
 # %% [markdown]
 # **Figure 5.** The ideal law of the two economies is a bent ridge with three peaks. A shift to one
-# of them is far from the other two. The mean lies inside the bend, where little happens.
+# of them is far from the other two. The mean, here estimated from a pilot, lies inside the bend,
+# where the ideal law has almost no mass.
 #
 # The remedy is a **mixture**, which picks the shift $\mu_j$ with probability $\alpha_j$ and has one
 # shift for each peak. As in equation (13), the weight divides by the density of the whole mixture,
@@ -474,7 +477,8 @@ assert abs(coverage["mixture"] - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 #
 # The threshold $x$ is now unknown. The library's `risk` works outwards: it samples at one
 # threshold, and uses that sample to place the next. We check it on our first book, whose whole law
-# follows from equation (3).
+# follows from equation (3). For a whole-number loss, the mean excess in equation (15) is the sum of
+# $\mathbb{P}(L > k)$ over $k \ge \text{VaR}$.
 
 # %%
 k = np.arange(LOANS + 1)
@@ -491,8 +495,8 @@ for alpha, found in risk.es.items():
 #
 # Use `rk.credit` when defaults are independent given some factors. The loans may all differ, and
 # there may be hundreds of factors. `rarekit report credit` turns a spreadsheet of loans into a page
-# with these measures and the names behind them. For contagion, where one default causes another,
-# write the loss as a function of normals and use `rk.probability`.
+# with these measures and the borrowers that contribute most to them. For contagion, where one
+# default causes another, write the loss as a function of normals and use `rk.probability`.
 #
 # Remember section 4: with the same PDs and loadings, the choice of copula moved the answer far more
 # than any simulation error.

@@ -10,11 +10,11 @@
 # # When defaults and recoveries move together
 #
 # A pool holds 200 loans of one unit each. A default loses only a share of its loan, the **loss
-# given default** (LGD). That share is random, and it is correlated with the defaults. What is the
-# chance of losing 20 units, a tenth of the pool?
+# given default** (LGD). The rest of the loan is the **recovery**. The LGD is random, and it is
+# correlated with the defaults. What is the chance of losing 20 units, a tenth of the pool?
 #
 # With the parameters of Scott (2015) we will find $1.87 \times 10^{-7}$. We will also find that the
-# *signs* of two correlations change the answer by a factor of 900.
+# *signs* of two correlations change the answer by a factor of nearly a thousand.
 #
 # **You will learn**
 #
@@ -110,15 +110,17 @@ plt.show()
 #
 # The factors $Z_D$ and $Z_G$ have correlation $\beta$. We build them from a pair $Z$ of independent
 # normals, as $Z_D = Z_1$ and $Z_G = \beta Z_1 + \sqrt{1 - \beta^2}\,Z_2$. The borrower's own
-# $\epsilon_i$ and $\eta_i$ have correlation $\rho$.
+# $\epsilon_i$ and $\eta_i$ have correlation $\rho$. Scott's values are $a = 0.25$, $b = 0.24$,
+# $\beta = 0.25$, $\rho = 0.2$ and a PD of 2.9%.
 #
 # A default is $D_i < \Phi^{-1}(\text{PD})$. Given $Z$, that is the same as
 #
 # $$\epsilon_i < c(Z) = \frac{\Phi^{-1}(\text{PD}) - aZ_D}{\sqrt{1 - a^2}}. \tag{2}$$
 #
-# The LGD is the quantile of a beta law at $\Phi(G_i)$, so it has that beta law, between 0 and 1.
-# The borrower's loss $Y_i$ is its LGD if it defaults, and zero if not. We want $p = \mathbb{P}(A)$
-# for $A = \{L \ge x\}$, where $L = \sum_i Y_i$.
+# The LGD has a **beta law**, whose density between 0 and 1 is proportional to $y^{r-1}(1-y)^{s-1}$,
+# here with $r = 0.63$ and $s = 0.975$. We make it as that law's quantile at $\Phi(G_i)$. The
+# borrower's loss $Y_i$ is its LGD if it defaults, and zero if not. We want $p = \mathbb{P}(A)$ for
+# $A = \{L \ge x\}$, where $L = \sum_i Y_i$.
 
 
 # %%
@@ -313,9 +315,10 @@ print(f"by hand  {value:.2e} ± {error:.0e}\nrarekit  {found}")
 # %% [markdown]
 # A few thousand pools do the work of a billion plain ones.
 #
-# Each loan takes $e^{\theta - k}$ trials on average, and most are spent on borrowers who do not
-# default. The library avoids that. It draws the number of defaults as one binomial, and uses
-# rejection only for the defaulters' LGDs.
+# By equations (7) and (4), a trial succeeds with the chance $e^{k - \theta}$. So each loan takes
+# $e^{\theta - k}$ trials on average, and most are spent on borrowers who do not default. The
+# library avoids that. It draws the number of defaults as one binomial, and uses rejection only for
+# the defaulters' LGDs.
 #
 # ## 4. An answer without simulation
 #
@@ -403,14 +406,14 @@ assert covered / REPEATS > 0.95 - 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 # only poor, and the shift alone seldom draws that. Its estimator is unbiased but skewed, so a
 # typical run is too low.
 #
-# The default also fits the shape of its proposal, as in lesson 10. It has the lowest CV, although
-# on so small a budget its longer pilot uses up the gain.
+# The library's default method also fits the shape of its proposal, as in lesson 10. It has the
+# lowest CV, although on so small a budget its longer pilot uses up the gain.
 #
 # ## 6. What the signs mean
 #
 # Scott's $\beta$ and $\rho$ are positive. By Figure 1, that makes defaults go with *light* losses.
-# In a real downturn, collateral is worth least when defaults are most common. This is called
-# **downturn LGD**, and it takes negative signs.
+# In a real downturn, the assets that secure the loans are worth least when defaults are most
+# common. This is called **downturn LGD**, and it takes negative signs.
 #
 # The beta law itself has a mean of 0.393. Here is the mean LGD among those who default, and our
 # probability, for each choice of signs.
@@ -425,8 +428,8 @@ assert abs(found.value - exact(LEVEL, beta, rho)) < 4 * found.stderr
 downturn = signed
 
 # %% [markdown]
-# Downturn LGD doubles the expected loss, and makes the disaster about 900 times likelier. The gap
-# should widen along the tail.
+# Downturn LGD doubles the expected loss, and makes the disaster nearly a thousand times likelier.
+# The gap should widen along the tail.
 
 # %%
 truths = {x: exact(x) for x in (20, 60, 100, 120)}
@@ -452,7 +455,7 @@ plt.show()
 # ## 7. Breaking it
 #
 # Rejection wastes draws, so it is tempting to keep more of them. Multiplying equation (7) by $e^k$
-# looks harmless, since a constant factor should not change the law of what is kept. The thesis's
+# looks harmless, since a constant factor should not change the law of what is kept. Scott's
 # algorithm does this, and so does ours with `slip=1`.
 #
 # But a probability cannot pass 1. The heaviest losses meet that cap, so they are kept less often
@@ -544,4 +547,4 @@ assert abs(value - 1) < 4 * error < 0.5
 # - Miu and Ozdemir (2006), Basel requirement of downturn LGD: modeling and estimating PD and LGD
 #   correlations, *Journal of Credit Risk* 2, 43-68, as presented by Scott.
 #
-# **Next:** [14 The highs of a diffusion, without time steps](14_diffusion_extremes.ipynb)
+# **Next:** [12 Rating migration and CreditRisk+](12_credit_models.ipynb)

@@ -21,8 +21,8 @@
 #
 # - how one normal variable decides a bond's next rating;
 # - how to twist a loss that has several possible values;
-# - how a generating function and an FFT give a loss distribution exactly;
-# - why an FFT is blind to the far tail, and how a tilt cures that.
+# - how a generating function and a fast Fourier transform (FFT) give a loss distribution exactly;
+# - why rounding hides the far tail from an FFT, and how a tilt cures that.
 #
 # **You need** lesson 10, the Poisson and gamma laws, and complex numbers. The notebook runs in
 # about fifteen seconds.
@@ -64,8 +64,9 @@ BLACK, GREY, BLUE, GREEN, ORANGE, RED = map(
 # %% [markdown]
 # ## 1. A book of bonds
 #
-# A **rating** is a grade for an issuer's credit. Ours are A, B and C, and D stands for default. The
-# fund has $N = 40$ bonds of each rating, all from different issuers.
+# A **rating** is a grade for the credit of a bond's **issuer**, the firm that has borrowed. Ours
+# are A, B and C, and D stands for default. The fund has $N = 40$ bonds of each rating, all from
+# different issuers.
 #
 # A **transition matrix** gives the chance $P_{rk}$ that an issuer rated $r$ today is in the state
 # $k$ a year later. Rating agencies estimate such matrices from their records. This one is made up.
@@ -97,7 +98,8 @@ pd.DataFrame(C, STATES[:3], STATES)
 #
 # $$X_i = aZ + \sqrt{1 - a^2}\,\epsilon_i, \tag{2}$$
 #
-# where $Z$ is the economy, $\epsilon_i$ is the issuer's own luck, and both are standard normal.
+# where $Z$ is the economy, $\epsilon_i$ is the issuer's own luck, and both are standard normal. The
+# loading $a$ is 0.45.
 #
 # Lesson 10 cut the range of $X_i$ in two, with default below the cut. Now we cut it into four
 # bands, one for each state. Once the economy is known, $X_i$ has the mean $aZ$, so a bad economy
@@ -170,15 +172,17 @@ print(f"{np.sum(plain >= LOSS)} of {len(plain):,} years lose {LOSS} or more")
 # $$G(s) = \int \prod_r \Big(\sum_k \pi_{rk}(z)\,s^{c_{rk}}\Big)^N \varphi(z)\,dz. \tag{6}$$
 #
 # A polynomial with $M$ coefficients is fixed by its values at $M$ points. If those are the points
-# $s_j = e^{-2\pi i j/M}$ round the unit circle, the inverse **fast Fourier transform**, or FFT,
-# turns the values into the coefficients. On these points $s^{x + M} = s^x$, so $M$ must exceed the
-# range of the losses, and a gain shows up at the far end of the list.
+# $s_j = e^{-2\pi i j/M}$ round the unit circle, with the usual constants $\pi$ and $i$, the inverse
+# **fast Fourier transform**, or FFT, turns the values into the coefficients. On these points
+# $s^{x + M} = s^x$, so $M$ must exceed the range of the losses, and a gain of $x$ shows up as entry
+# $M - x$. We make $M$ so large that the first half of the list holds every loss, and drop the
+# second half.
 #
 # **Algorithm 1: a distribution from its generating function.**
 #
 # 1. Evaluate $G$ at the $M$ points. Half will do, since the rest are their complex conjugates.
 # 2. Apply the inverse FFT. Entry $x$ is $\mathbb{P}(L = x)$.
-# 3. Add up the entries from the far end, to get $\mathbb{P}(L \ge x)$.
+# 3. Add up the entries from the largest loss down to $x$, to get $\mathbb{P}(L \ge x)$.
 
 # %%
 M = 2**14
@@ -208,14 +212,15 @@ assert abs(np.mean(plain >= 500) - common) < 4 * np.sqrt(common / len(plain))
 # %% [markdown]
 # The result agrees with plain simulation at a loss that is common enough to check.
 #
-# This works because there is one factor to integrate over. A real book has twenty, and then we must
-# simulate.
+# This works because there is one factor to integrate over. A real book may have twenty, and then we
+# must simulate.
 #
 # ## 4. Twisting the ratings
 #
-# Lesson 10 used two tilts: it shifted the economy, and then twisted the defaults. The first needs
-# no change. We draw $Z$ with the mean $\mu$ at which the book's mean loss is $x$, the loss that we
-# are asking about, and the weight is $e^{-\mu Z + \mu^2/2}$.
+# Lesson 10 used two tilts: it shifted the economy, and then twisted the defaults. The first works
+# as before. Let $x$ be the loss that we are asking about. As the shift $\mu$ we take the economy in
+# which the book's mean loss is $x$, which lesson 10 called $z^*$. The weight is
+# $e^{-\mu Z + \mu^2/2}$.
 #
 # For the second, we tilt each bond's loss exponentially. Every state's chance is multiplied by
 # $e^{\theta c}$, and the row is scaled to add up to one again:
@@ -235,8 +240,8 @@ assert abs(np.mean(plain >= 500) - common) < 4 * np.sqrt(common / len(plain))
 #
 # 1. Draw $Z$ with the mean $\mu$, and compute the chances $\pi$ of equation (4).
 # 2. Find the $\theta \ge 0$ at which the twisted mean loss, $N\sum_{r,k} q_{rk}\,c_{rk}$, is $x$.
-#    If the mean is already beyond $x$, take $\theta = 0$. The mean rises with $\theta$, so
-#    bisection finds it.
+#    If the mean is already beyond $x$, take $\theta = 0$. The mean rises with $\theta$, so we can
+#    find it by halving an interval repeatedly.
 # 3. Draw the states from $q$, and add up the loss.
 # 4. Weight each hit by equation (8).
 
@@ -309,7 +314,8 @@ rk.credit.risk(bonds, 0.9999, rng=SEED).causes[0.9999].round()
 # $c_i$ each time. A bond can thus default twice. That is harmless while $p_i S$ is small.
 #
 # To compare the models fairly, we choose $\sigma^2$ so that the mean default loss given the economy
-# varies as much as it does in the copula model.
+# varies as much as it does in the copula model. So $\sigma^2$ is the variance over $Z$ of
+# $\sum_r \pi_{rD}(Z)\,c_{rD} \big/ \sum_r P_{rD}\,c_{rD}$.
 
 # %%
 PD, SIZE = P[:, 3], C[:, 3]
@@ -339,8 +345,9 @@ plt.show()
 #
 # $$G(s) = \left(1 - \sigma^2 Q(s)\right)^{-1/\sigma^2}. \tag{10}$$
 #
-# With several independent sectors, each has its own $Q$ and $\sigma^2$, and $G$ is the product of
-# their factors. So twenty sectors cost only twenty times as much as one.
+# A book may have several **sectors**, groups of issuers with independent economies. Each has its
+# own $Q$ and $\sigma^2$, and $G$ is the product of their factors. So twenty sectors cost only
+# twenty times as much as one.
 #
 # Algorithm 1 turns equation (10) into the distribution. We check it against plain simulation.
 
@@ -405,8 +412,8 @@ plt.show()
 # The figure shows a fault of the model too. If every bond defaults, the book loses 6,240.
 # CreditRisk+ gives larger losses a positive chance, because its bonds can default more than once.
 #
-# Real exposures are not small whole numbers. The library then rounds them to a fine grid of
-# **bands**, and reports the error of that rounding in place of a standard error.
+# Real losses $c_i$ are not small whole numbers. The library then rounds them to a fine grid, and
+# reports the error of that rounding in place of a standard error.
 #
 # ## 7. Three models, one book
 #
@@ -441,10 +448,10 @@ plt.show()
 # - Use migration for bonds and for any book that is valued at market prices.
 # - Use a model of defaults for loans that are held until they mature.
 # - CreditRisk+ suits many small loans with low default probabilities, and is the quickest. Its
-#   sectors are independent, and it overstates the risk of a few large, weak names.
+#   sectors are independent, and it overstates the risk of a few large, weak borrowers.
 #
 # We did not treat random recoveries, which are the subject of [lesson 11](11_pd_lgd.ipynb), or
-# moves in interest rates and spreads that come with no change of rating.
+# moves in bond prices that come with no change of rating.
 #
 # ## Exercises
 #
@@ -501,4 +508,4 @@ assert independent < 1.1 * fixed and downturn > 1.3 * fixed
 # - Scott (2015), *Extensions of the Cross-Entropy Method with Applications to Diffusion Processes
 #   and Portfolio Losses*, chapter 3, for the two tilts.
 #
-# **Next:** [14 The highs of a diffusion, without time steps](14_diffusion_extremes.ipynb)
+# **Next:** [13 Market risk: a forecast that passes its backtest](13_market_risk.ipynb)

@@ -13,8 +13,8 @@
 #
 # In the other lessons the model is given, and the difficulty is to simulate it. Here we must find
 # the model, and 33 years of real prices will judge it. The obvious model, that tomorrow is like any
-# past day, is surprised far too often. We will repair it in two steps, and then ask the repaired
-# model about a ten-day loss with a chance of one in a million.
+# past day, forecasts a limit that the real losses pass far too often. We will repair it in two
+# steps, and then ask the repaired model about a ten-day loss with a chance of one in a million.
 #
 # **You will learn**
 #
@@ -65,9 +65,9 @@ r, dates = returns.to_numpy(), returns.index
 # %% [markdown]
 # ## 1. Independent days
 #
-# Call the fund's return on day $t$ $r_t$, so that its loss is $-r_t$. The **value at risk** (VaR)
-# at the level 99% is the loss that is exceeded with probability $p = 1\%$. The **expected
-# shortfall** (ES) is the average loss on the days when that happens.
+# The fund's **return** $r_t$ is the relative change in its value on day $t$, so its loss is $-r_t$.
+# The **value at risk** (VaR) at the level 99% is the loss that is exceeded with probability
+# $p = 1\%$. The **expected shortfall** (ES) is the average loss on the days when that happens.
 #
 # A day that loses more than its VaR is a **breach**. In a **backtest** we replay the history,
 # forecast each day's VaR from earlier days only, and look at the breaches. If the forecasts are
@@ -108,20 +108,22 @@ plt.show()
 # (bottom). The real breaches come in bunches, and the VaR rises only after each crisis.
 #
 # Both panels hold the same returns, so the fault lies in their order. Large moves follow large
-# moves, which is called **volatility clustering**. A model with independent days is too low in a
-# storm and too high in a calm, however fat its tails are.
+# moves, which is called **volatility clustering**. We call a spell of large moves a storm. A model
+# with independent days gives too low a VaR in a storm and too high a one in calm times. That holds
+# even if its law has **fat tails**, with more extreme days than a normal law has.
 #
 # ## 2. A filter for volatility
 #
-# We therefore split each return into a scale and a surprise:
+# We therefore split each return into a scale and a random part:
 #
 # $$r_t = \sqrt{v_t}\; z_t. \tag{2}$$
 #
 # The variance $v_t$ is known the evening before, and its square root is the **volatility**. The
 # **residuals** $z_t$ are independent, and all have one law.
 #
-# A simple estimate of $v_t$ is a running average of squared returns. Each evening it moves a
-# fraction $a$ of the way to the day's $r_t^2$. The picture shows what this **reaction** $a$ does.
+# A rule that updates $v_t$ from each new return is called a **filter**. A simple one is a running
+# average of squared returns. Each evening it moves a fraction $a$ of the way to the day's $r_t^2$.
+# The picture shows what this **reaction** $a$ does.
 
 
 # %%
@@ -141,8 +143,9 @@ rk.plot.slider(draw, "a", (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7), stills=
 # storm and then stays high. A large one jumps with every day's noise.
 #
 # We add two things to this average. Falls in share prices raise volatility more than gains do, so a
-# fall counts with the weight $2d$ and a gain with $2(1-d)$. And storms die down, so each day we
-# move 1% of the way back to $s^2$, the mean of all the squared returns:
+# fall counts with the weight $2d$ and a gain with $2(1-d)$, for a number $d$ that we expect to lie
+# between 1/2 and 1. And storms die down, so each day we move 1% of the way back to $s^2$, the mean
+# of all the squared returns:
 #
 # $$v_{t+1} = 0.01\,s^2 + 0.99\,\bigl((1-a)\,v_t + 2a\,c_t\,r_t^2\bigr), \qquad
 # c_t = \begin{cases} d & \text{if } r_t < 0, \\ 1-d & \text{otherwise.} \end{cases} \tag{3}$$
@@ -250,7 +253,9 @@ plt.show()
 # **Algorithm 2: tomorrow's VaR and ES**, after McNeil and Frey (2000).
 #
 # 1. Take the largest 5% of the values $-z$. The next one is the threshold $u$.
-# 2. Fit $\xi$ and $\beta$ to their excesses over $u$, by maximum likelihood.
+# 2. Fit $\xi$ and $\beta$ to their excesses $y$ over $u$, by maximum likelihood. Differentiating
+#    equation (5) gives the density of an excess, so we minimise the sum of
+#    $\log\beta + (1 + 1/\xi)\log(1 + \xi y/\beta)$.
 # 3. Apply equation (6).
 
 
@@ -334,7 +339,7 @@ assert abs(table.loc[("filtered", LEVEL), "breaches"] - breached.sum()) <= 2
 table[["expected", "breaches", *HEADINGS]].rename(columns=HEADINGS).round(2)
 
 # %% [markdown]
-# Only the filter passes. Fat tails alone do not help: variance gamma has several times too many
+# Only the filter passes. Fat tails alone are not enough: variance gamma has several times too many
 # breaches at 99.9%.
 #
 # Each model took six tests here. Even a correct one will often have a p-value below 0.05 among six,
@@ -406,7 +411,7 @@ assert abs(batches.mean() - ahead.var[0.999].value) < 4 * error
 
 # %% [markdown]
 # The two agree. The forecast's `problem` also answers any other question of this course. Here we
-# ask what the one-in-a-million fortnight looks like.
+# ask what ten days with a one-in-a-million loss look like.
 
 # %%
 normals = rk.scenarios(ahead.problem, above=ahead.var[FAR].value, size=200, rng=SEED)
@@ -424,9 +429,9 @@ plt.show()
 # **Figure 7.** Left: thirty paths that end beyond the one-in-a-million VaR. Right: the average
 # residual loss on each day of such paths.
 #
-# The disaster is a spiral of several bad days. Each raises the volatility, so the next surprise of
-# the same size costs more. The early surprises are the largest, because they magnify all the
-# others.
+# The disaster is a spiral of several bad days. Each raises the volatility, so the next residual of
+# the same size costs more. The last days' residuals are somewhat smaller, because few days remain
+# for them to magnify.
 #
 # ## 7. Where it fails
 #

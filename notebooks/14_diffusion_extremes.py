@@ -81,7 +81,8 @@ def brownian(size):
 # $$dS_t = \kappa(\alpha - S_t)\,dt + \sigma\sqrt{S_t}\,dW_t. \tag{1}$$
 #
 # It is pulled towards $\alpha = 6\%$ at the speed $\kappa = 0.5$, and its noise, with
-# $\sigma = 0.15$, grows as it rises. We want the probability $p$ that it touches the level
+# $\sigma = 0.15$, grows as it rises. A process that is driven by a Brownian motion $W$ in this way
+# is a **diffusion**. We want the probability $p$ that it touches the level, or **barrier**,
 # $a = 30\%$ by the time $T$.
 #
 # To judge our samplers we need an answer that involves no simulation. We get one by replacing the
@@ -92,11 +93,12 @@ def brownian(size):
 #
 # 1. Put a grid on the rates from 0 to $a$, and choose a very short time step.
 # 2. In each step, let the chain move up one node, move down one, or stay. Choose the probabilities
-#    to match the mean and variance of equation (1).
+#    to match the mean and variance of equation (1). If a step has the mean $m$ and the mean square
+#    $u$, in units of the spacing, they are $(u + m)/2$ for up and $(u - m)/2$ for down.
 # 3. Let the chain stay at $a$ for ever once it gets there. The chance of being there at $T$ is read
 #    from a power of the transition matrix.
-# 4. The error falls like the square of the spacing. So solve on two grids, and extrapolate to a
-#    spacing of zero.
+# 4. The error falls like the square of the spacing. So solve on two grids, one twice as fine as the
+#    other. Four thirds of the fine $\log p$, less a third of the coarse one, cancels that error.
 
 
 # %%
@@ -148,8 +150,8 @@ rk.plot.slider(draw, "steps", 2 ** np.arange(1, 9), stills=(4, 16, 64))
 # probability.
 #
 # Plain paths would almost never reach 30%. So we push them upwards, by drawing each $\Delta W$ with
-# mean $\theta h$ in place of zero. As in lesson 01, each such step multiplies the path's weight by
-# the ratio of two normal densities:
+# mean $\theta h$ in place of zero, where $\theta = 5$. As in lesson 01, each such step multiplies
+# the path's weight by the ratio of two normal densities:
 #
 # $$e^{-\theta\,\Delta W + \theta^2 h/2}. \tag{2}$$
 #
@@ -317,7 +319,8 @@ plt.show()
 
 # %% [markdown]
 # **Figure 5.** Brownian paths end more widely spread than $Y$, since nothing pulls them back. The
-# weights discount those that stray, and recover the true law.
+# weights discount those that stray, and recover the true law. For CIR that law is known: $Y_T^2$ is
+# a multiple of a noncentral chi-square variable.
 #
 # As the steps shrink, the sums in the exponent become integrals. The result is **Girsanov's
 # formula** for the weight:
@@ -335,8 +338,8 @@ plt.show()
 #
 # $$B(y) = \frac{d - 1}{2}\log y - \frac{\kappa y^2}{4}. \tag{8}$$
 #
-# The drift's square is $b^2 = (d-1)^2/4y^2 - \kappa(d-1)/2 + \kappa^2y^2/4$, and its derivative is
-# $b' = -(d-1)/2y^2 - \kappa/2$. Half of their sum is
+# The drift's square is $b^2 = (d-1)^2/(4y^2) - \kappa(d-1)/2 + \kappa^2y^2/4$, and the drift's
+# derivative is $b' = -(d-1)/(2y^2) - \kappa/2$. Half of their sum is
 #
 # $$\psi(y) = \frac{(d - 1)(d - 3)}{8y^2} + \frac{\kappa^2 y^2}{8} - \frac{\kappa d}{4}. \tag{9}$$
 #
@@ -386,7 +389,8 @@ plt.show()
 # $$K = \prod_{i=1}^N \left(1 - \frac{\psi(Y_{\tau_i})}{\lambda}\right). \tag{10}$$
 #
 # To find its mean, fix the path. Given $N$, the times are independent and uniform, so each factor
-# has the mean $1 - I/\lambda T$. Averaging over the Poisson law of $N$ gives an exponential series:
+# has the mean $1 - I/(\lambda T)$. Averaging over the Poisson law of $N$ gives an exponential
+# series:
 #
 # $$\mathbb{E}[K \mid Y] = \sum_{n \ge 0} e^{-\lambda T}\frac{(\lambda T)^n}{n!}\left(1 -
 # \frac{I}{\lambda T}\right)^n = e^{-I}. \tag{11}$$
@@ -403,15 +407,17 @@ plt.show()
 # $$w_\theta = e^{-\theta(Y_T - Y_0) + \theta^2 T/2}, \qquad \theta = \frac{U - Y_0}{T}. \tag{12}$$
 #
 # This weight depends only on the ends of the path. So, once both ends of a step are fixed, the
-# drift makes no difference, and equation (3) still holds.
+# drift makes no difference, and equation (3) still holds. By symmetry it also gives the chance of
+# touching zero from above, with 0 in place of $U$. We treat the two touches as independent, since a
+# short step almost never comes near both levels. We take $\lambda = 10$.
 #
 # **Algorithm 3: two changes of measure.**
 #
 # 1. Transform the start and the level by equation (5).
 # 2. Wait an exponential time of rate $\lambda$, or until $T$ if that is sooner. Move $Y$ as a
 #    Brownian motion with drift $\theta$.
-# 3. By equation (3), update the chance that $U$ has been missed so far. Multiply the weight by the
-#    chance that this step missed zero.
+# 3. Multiply the chance that $U$ has been missed so far by one minus equation (3), or by zero if
+#    the step crossed $U$. Multiply the weight by the chance that this step missed zero.
 # 4. If the step ended at a Poisson time, multiply the weight by its factor in equation (10), and go
 #    back to step 2.
 # 5. At $T$, multiply by $e^{B(Y_T) - B(Y_0)}$, by $w_\theta$, and by the chance that $U$ was
@@ -493,14 +499,15 @@ assert 1 - value > 10 * error
 # level without ever touching zero, and it has put a small error bar on that.
 #
 # The library avoids both failures by starting from a different process. Near zero it draws a
-# **Bessel process**, which has the drift $(d-1)/2y$ of equation (5), bounces as CIR does, and can
+# **Bessel process**, which has the drift $(d-1)/(2y)$ of equation (5), bounces as CIR does, and can
 # be drawn exactly. Only the drift $-\kappa y/2$ is left for the weight, and so $\psi$ stays bounded
 # near zero.
 #
 # ## 9. When to use it
 #
-# Use `rk.diffusion.extremes` for barriers and lookback options on one diffusion whose coefficients
-# do not depend on time. `rk.diffusion.Diffusion` takes your own drift and volatility.
+# Use `rk.diffusion.extremes` for barriers, and for payoffs that depend on a path's high or low, on
+# one diffusion whose coefficients do not depend on time. `rk.diffusion.Diffusion` takes your own
+# drift and volatility.
 #
 # In several dimensions there is usually no Lamperti transform, and jumps break the formula for
 # bridges. Put such a model on a time grid and use `rk.probability`, remembering Figure 2.
