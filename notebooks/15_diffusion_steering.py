@@ -9,9 +9,9 @@
 # %% [markdown]
 # # Steering a diffusion
 #
-# The spread between two prices is pulled towards zero, and its usual size is 1. A fund is ruined
-# if, within one year, the spread touches $+3$ and also $-3$, in either order. We will find that the
-# chance is $3.5 \times 10^{-11}$.
+# The **spread**, or difference, between two prices is pulled towards zero, and its usual size is 1.
+# A fund is ruined if, within one year, the spread touches $+3$ and also $-3$, in either order. We
+# will find that the chance is $3.5 \times 10^{-11}$.
 #
 # [Lesson 14](14_diffusion_extremes.ipynb) pushed every path with the same constant drift, which
 # cannot lead both up and down. Here we build the library's default method, whose drift looks at the
@@ -198,9 +198,9 @@ fig.colorbar(bands, label=r"$\log_{10} g$")
 plt.show()
 
 # %% [markdown]
-# **Figure 3.** The chance of success in three stages. It falls as time runs out. With one barrier
-# left, it rises towards that barrier. With both left, it is lowest in the middle and rises towards
-# either.
+# **Figure 3.** The chance of success in three stages, each named by the barriers that are still to
+# be touched. It falls as time runs out. With one barrier left, it rises towards that barrier. With
+# both left, it is lowest in the middle and rises towards either.
 #
 # At the start, with both barriers left, $g$ is our probability $p$. The coarse grid gets it only
 # roughly. Two finer grids, extrapolated as in lesson 14, give us a reference.
@@ -246,10 +246,11 @@ plt.show()
 #
 # That is an exponential tilt. As in lesson 01, it moves the mean of a normal step by $\theta$ times
 # its variance $h$. So the ideal proposal is our own process with the extra drift $\theta$. This is
-# known as **Doob's $h$-transform**, and we call it **steering**.
+# known as **Doob's $h$-transform**, after Doob's name $h$ for our $g$. We call it **steering**.
 #
 # The weight of a step undoes the tilt, so it is the chance before the step over the chance after
-# it. Along a path, each numerator cancels the denominator before it:
+# it. Write $g_i$ for the chance after $i$ of a path's $n$ steps. Each numerator cancels the
+# denominator before it:
 #
 # $$w = \frac{g_0}{g_1}\cdot\frac{g_1}{g_2}\cdots\frac{g_{n-1}}{g_n} = \frac{g_0}{g_n} =
 # \frac{p}{1}. \tag{5}$$
@@ -278,15 +279,15 @@ def draw(ax, share):
 rk.plot.slider(draw, "share of time left", np.arange(5, 21) / 20, stills=(1, 0.5, 0.25))
 
 # %% [markdown]
-# **Figure 5.** The steering drift. It is stronger when the barrier is further away or the time is
-# shorter. With both barriers left it changes sign in the middle, so a path that wanders up takes
+# **Figure 5.** The steering drift. It grows as time runs out, and is then strongest far from the
+# barrier. With both barriers left it changes sign in the middle, so a path that wanders up takes
 # the upper barrier first.
 #
 # ## 5. The steered sampler
 #
 # We know $g$ only roughly, so we cannot rely on equation (5). But we do not need to. Any drift
 # gives an unbiased estimate, provided that we weight the path for the drift that we really used.
-# Errors in $g$ only add variance.
+# Errors in $g$ only add variance. So it does no harm that the code limits $\theta$ to $\pm 40$.
 #
 # We hold the drift constant over each step, at its value $c = b + \theta$ at the start. Compared
 # with a Brownian motion, the step then has the weight
@@ -300,8 +301,8 @@ rk.plot.slider(draw, "share of time left", np.arange(5, 21) / 20, stills=(1, 0.5
 # **Algorithm 2: steering.**
 #
 # 1. Look up $\theta$ for the path's time, stage and position, and set $c = b + \theta$.
-# 2. Step to the next Poisson time, or less far if that is too long to keep one drift. Take shorter
-#    steps near the horizon, where $\theta$ changes fast.
+# 2. Step to the next Poisson time, at the rate $\lambda = 30$, but by at most 0.004, so that one
+#    drift suits the whole step. Take shorter steps near the horizon, where $\theta$ changes fast.
 # 3. Multiply the weight by equation (6), and at a Poisson time also by $1 - \psi/\lambda$.
 # 4. For each barrier, draw whether the bridge touched it, and update the stage. Repeat from step 1
 #    until $T$.
@@ -404,9 +405,10 @@ plt.show()
 # **Figure 7.** The CV of each drift as the event gets rarer. A line ends where its method has fewer
 # than 20 hits. Large CVs are measured only roughly, since they depend on a few paths.
 #
-# With one barrier all three fixed drifts work, and their CVs grow slowly. With two they have CVs in
-# the tens, or no hits. Steering stays near or below 1 throughout. Its paths take more steps, but
-# that costs far less than it saves.
+# With one barrier all three fixed drifts work, but their CVs grow from about 3 into the tens. With
+# two they are near 10 or above even for a common event, and the constant drift soon has too few
+# hits. Steering stays near or below 1 throughout. Its paths take more steps, but that costs far
+# less than it saves.
 #
 # Can its error bar be believed? About 95% of repeated intervals should hold the truth.
 

@@ -12,7 +12,8 @@
 # A share is worth 1 today, and its price jumps. What is insurance against its losing 95% within a
 # year worth? In the model below, the put with the strike $K = 0.05$ costs $8.0 \times 10^{-8}$.
 #
-# Plain simulation barely sees such prices, and further out the usual Fourier formula returns noise.
+# An option that is so unlikely to pay is said to be **far out of the money**. Plain simulation
+# barely sees such prices, and further out the usual formula, a Fourier integral, returns noise.
 # Following Genin (2018), we price them by exponential tilting, with a tilt that comes from
 # minimising one convex function.
 #
@@ -24,7 +25,8 @@
 # - why simulation can beat a Fourier formula far from the money.
 #
 # **You need** [lesson 01](01_importance_sampling.ipynb), the gamma law, moment generating
-# functions, and what puts and calls pay. The notebook runs in under a minute.
+# functions, Brownian motion, and what puts and calls pay. Section 6 also uses complex numbers. The
+# notebook runs in under a minute.
 #
 # **Contents**
 #
@@ -102,8 +104,8 @@ plt.show()
 #
 # $$\mathbb{E}\,e^{\theta X_t} = e^{t\,G(\theta)}. \tag{2}$$
 #
-# $G$ is the **cumulant function** of one year. To find it, first fix the clock. $X_t$ is then
-# normal, so
+# $G$ is the **cumulant function** of one year, which lesson 01 called $\psi$. To find it, first fix
+# the clock. $X_t$ is then normal, so
 #
 # $$\mathbb{E}[e^{\theta X_t} \mid \Gamma_t] = e^{\theta\mu t + c\,\Gamma_t},
 # \qquad c = \theta b + \theta^2\sigma^2/2. \tag{3}$$
@@ -117,7 +119,7 @@ plt.show()
 # interval the **domain**.
 #
 # Interest is zero, so for pricing the share must have the mean $\mathbb{E}\,S_t = 1$. That is
-# $G(1) = 0$, which fixes the drift $\mu$.
+# $G(1) = 0$, which fixes the drift at $\mu = \lambda\log u(1)$.
 
 
 # %%
@@ -138,15 +140,15 @@ assert np.isclose(G(-2), model.cumulant(-2))
 # %% [markdown]
 # ## 2. Plain simulation
 #
-# The price of the put is its mean payoff,
+# The price of the put is its mean payoff at the **maturity** $T$, here one year,
 #
 # $$p = \mathbb{E}\,(K - S_T)^+, \tag{5}$$
 #
 # where $x^+$ means $\max(x, 0)$.
 #
-# For one asset, we can get an answer without simulation. Given the clock, $X_T$ is normal with some
-# mean $m$ and standard deviation $s$. Completing the square in its density gives, for any power
-# $r$,
+# For one asset, we can get an answer without simulation. Given the clock, $X_T$ is normal with the
+# mean $m = \mu T + b\,\Gamma_T$ and the standard deviation $s = \sigma\sqrt{\Gamma_T}$. Completing
+# the square in its density gives, for any power $r$,
 #
 # $$\mathbb{E}[S_T^r;\ S_T < K \mid \Gamma_T] = e^{rm + r^2s^2/2}\;\Phi\left(\frac{\log K - m}{s} -
 # rs\right). \tag{6}$$
@@ -349,7 +351,7 @@ plt.show()
 
 # %% [markdown]
 # **Figure 4.** The exact variance of each tilt, for four strikes. The dual tilts (dots) are almost
-# at the bottoms of their curves. A tilt that is much too strong is worse than none.
+# at the bottoms of their curves. A tilt that is much too strong can be worse than none.
 #
 # The library reports the **variance ratio**, the plain variance over the tilted one. It is the
 # number of plain paths that one tilted path is worth.
@@ -382,14 +384,15 @@ assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / REPEATS)
 #
 # ## 6. Why not a Fourier formula?
 #
-# A European option on one asset is usually priced without simulation. Carr and Madan (1999) write a
-# call's payoff as an integral of exponentials $e^{zX_T}$, with complex $z = a + iy$. Equation (2)
-# gives the mean of each, which leaves
+# An option on one asset that depends only on the final price is called **European**, and is usually
+# priced without simulation. Carr and Madan (1999) write a call's payoff as an integral of
+# exponentials $e^{zX_T}$, with complex $z = a + iy$. Equation (2) gives the mean of each, which
+# leaves
 #
 # $$p = \frac1\pi\int_0^\infty \operatorname{Re}\,\frac{K^{1-z}\,e^{T G(z)}}{z(z-1)}\,dy. \tag{10}$$
 #
 # Any $a > 1$ in the domain will do. We try a common choice, $a = 2.5$ with 4,096 points a quarter
-# apart, on a model with thinner tails than ours.
+# apart, on a model with thinner tails than ours: $\lambda = 5$, $b = -0.14$ and $\sigma = 0.12$.
 #
 # The tilt prices calls too. Their $\theta$ is above 1, and section 4 goes through with the payoff
 # $e^x - K$.

@@ -14,8 +14,10 @@
 # 0.3. In the model of [lesson 16](16_levy_options.ipynb), these puts cost $2.0 \times 10^{-6}$ and
 # $2.3 \times 10^{-5}$.
 #
-# Each payoff depends on several random numbers, so we now need several tilts. Following Genin
-# (2018), we find them all by the rule of lesson 16: make the largest term as small as possible.
+# A sum of several assets is a **basket**, and an option on an average over time is called
+# **Asian**. Each payoff depends on several random numbers, so we now need several tilts. Following
+# Genin (2018), we find them all by the rule of lesson 16: make the largest term as small as
+# possible.
 #
 # **You will learn**
 #
@@ -86,8 +88,9 @@ def clock_grid(time):
 #
 # $$X = \mu + b\,\Gamma + \sqrt{\Gamma}\,N(0, \Sigma), \tag{1}$$
 #
-# where the covariance matrix $\Sigma$ has $\sigma^2$ on its diagonal and $\rho\sigma^2$ off it. The
-# put pays $(K - e^{X_1} - e^{X_2})^+$.
+# where $\mu$ and $b$ are the same for both, and $N(0, \Sigma)$ is a normal vector with mean zero.
+# Its covariance matrix $\Sigma$ has $\sigma^2$ on its diagonal and $\rho\sigma^2$ off it. The put
+# pays $(K - e^{X_1} - e^{X_2})^+$.
 #
 # The tilt $\theta$ is now a vector, with one entry for each asset, and it multiplies the density by
 # $e^{\theta \cdot X}$. The steps of lesson 16 give the cumulant function
@@ -132,10 +135,12 @@ plt.show()
 # not reach it, and many tilted ones do.
 #
 # We will want an answer without simulation. Write $X_1 = M + R$ and $X_2 = M - R$. Given the clock,
-# $M$ and $R$ are independent normals, and the basket is worth $e^M(e^R + e^{-R})$.
+# $M$ and $R$ are independent normals, with the means $\mu + b\,\Gamma$ and 0, and the variances
+# $\sigma^2\Gamma(1 + \rho)/2$ and $\sigma^2\Gamma(1 - \rho)/2$. The basket is worth
+# $e^M(e^R + e^{-R})$.
 #
-# Given $R$ too, the basket is one lognormal asset, whose put has the formula of lesson 16. We
-# average that over a grid of clock readings and of $R$.
+# Given $R$ too, the basket is one lognormal asset, whose put follows from equation 6 of lesson 16.
+# We average that over a grid of clock readings and of $R$.
 
 # %%
 clock, chances = clock_grid(1)
@@ -267,7 +272,8 @@ plt.show()
 # Equation (6) has $m$ unknowns, but a search over one number is enough to minimise it.
 #
 # First we need a name for the mean path under the tilt. As in lesson 01, the mean of a tilted step
-# is the derivative $\Delta\,G'(\psi_j)$. So the mean log price starts at $x_0 = 0$, and follows
+# is the derivative $\Delta\,G'(\psi_j)$, where $G'(\psi) = \mu + (b + \psi\sigma^2)/u(\psi)$. So
+# the mean log price starts at $x_0 = 0$, and follows
 #
 # $$x_j = x_{j-1} + \Delta\,G'(\psi_j). \tag{7}$$
 #
@@ -415,9 +421,10 @@ plt.show()
 # **Figure 4.** The ideal proposal for the call (grey) has two peaks. Draws that are shifted to one
 # of them (green) never come near the other.
 #
-# For normal inputs a tilt is a shift. The remedy, as in [lesson 02](02_error_bars.ipynb), is a
-# **mixture** that picks the tilt $\theta_k$ with probability $\alpha_k$. Whichever tilt made a
-# draw, its weight divides by the density of the whole mixture:
+# For normal inputs a tilt is a shift, and one shift misses a region here as it did in
+# [lesson 02](02_error_bars.ipynb). The remedy is a **mixture** that picks the tilt $\theta_k$ with
+# probability $\alpha_k$. Whichever tilt made a draw, its weight divides by the density of the whole
+# mixture:
 #
 # $$w = 1\Big/\sum_k \alpha_k\,e^{\theta_k \cdot Z - |\theta_k|^2/2}. \tag{10}$$
 
@@ -446,8 +453,9 @@ assert one.mean() < 0.75 * CALL and abs(found.value - CALL) < 4 * found.stderr
 # Use `rk.levy.price` for puts and calls on baskets, and for Asian puts, where no quick formula
 # exists. The gain is greatest far from the money.
 #
-# Deep in the money the payoff is nearly constant, and weights can add more noise than they remove
-# (exercise 2). We did not treat barriers, early exercise or stochastic volatility.
+# When an option is almost sure to pay, its payoff varies little beside its mean, and weights can
+# add more noise than they remove (exercise 2). We did not treat barriers, early exercise or
+# stochastic volatility.
 #
 # ## Exercises
 #
@@ -479,7 +487,8 @@ assert sizes["fading"] > 2 * sizes["constant"] and sizes["fading"] > 20 * sizes[
 # %% [markdown]
 # **2.** Let $K$ be so large that a put always pays. What is the variance of the plain payoff as $K$
 # grows? Why can a tilt do worse? Compare `method="esscher"`, which is the dual tilt, with the
-# default, for `AsianPut(10, 0.1, 12)` in the model with $\lambda = 0.3$ and $b = -1$.
+# default. Take an Asian put with the strike 10, the maturity 0.1 and 12 dates, in the model with
+# $\lambda = 0.3$ and $b = -1$.
 
 # %% [markdown] tags=["solution"]
 # **Solution to exercise 2**
@@ -488,8 +497,8 @@ assert sizes["fading"] > 2 * sizes["constant"] and sizes["fading"] > 20 * sizes[
 #
 # The tilted term is $(K - \bar S)\,w$, and noise in the weight is multiplied by $K$. The dual tilt
 # is about $-1/K$, which cancels the effect of small moves in the price. But a crash cannot raise
-# the payoff by more than 1, while it lowers the weight without limit. In a model with large
-# crashes, the weight adds more noise than it removes.
+# the payoff by more than 1, while it can take the weight almost to zero, which lowers the term by
+# almost $K$. In a model with large crashes, the weight adds more noise than it removes.
 #
 # The bound of lesson 16 still holds, but it does not promise to beat plain simulation. So the
 # default method tests its tilt in a pilot run, and weakens it if need be.

@@ -74,8 +74,10 @@ def summary(terms):
 #
 # $$Y = \sqrt{T}\,N(0, B). \tag{1}$$
 #
-# This is a **log-normal mixture**. Throughout the derivations $T$ is exponential with mean 1. Our
-# example has two uncorrelated holdings, so the covariance matrix $B$ is the identity.
+# Here $N(0, B)$ is a normal vector with mean zero and the covariance matrix $B$. This model is a
+# **log-normal mixture**. When $T$ has a gamma law, the law of $Y$ is called **variance gamma**.
+# Throughout the derivations $T$ is exponential with mean 1, which is one such case. Our example has
+# two uncorrelated holdings, so $B$ is the identity.
 #
 # The portfolio is worth $S = \sum_i e^{Y_i}$, and we want the probability $p$ of $A = \{S \le x\}$.
 
@@ -150,8 +152,8 @@ rk.plot.slider(draw, "first share", np.arange(1, 20) / 20, stills=(0.1, 0.5, 0.8
 # **Figure 2.** Lines that touch the event. Everything below a line is at least as likely as the
 # event. The best line is the one furthest from the centre of the draws (+).
 #
-# Each line belongs to a set of **shares** $s_i > 0$ that add up to 1. The logarithm of an average
-# is at least the average of the logarithms, so
+# Each line belongs to a set of **shares** $s_i > 0$ that add up to 1. We write $s \cdot \log s$ for
+# $\sum_i s_i \log s_i$. The logarithm of an average is at least the average of the logarithms, so
 #
 # $$\log S = \log\sum_i s_i\,\frac{e^{Y_i}}{s_i} \ge s \cdot Y - s \cdot \log s. \tag{3}$$
 #
@@ -188,8 +190,8 @@ rk.plot.slider(draw, "first share", np.arange(1, 20) / 20, stills=(0.1, 0.5, 0.8
 # $$w = \frac{e^{-\theta \cdot Y}}{1 - c}. \tag{7}$$
 #
 # On $A$ we have $H \ge 0$, which says exactly that this weight is no larger than the bound (4). So
-# minimising the bound makes the largest term as small as possible. We minimise it at our own $x$,
-# which gives an $F$ a little below $F^*$.
+# minimising the bound makes the largest term as small as possible. In our example the bound is
+# $(x/2)^F/(1 - F^2/4)$. We minimise it at our own $x$, which gives an $F$ a little below $F^*$.
 #
 # The tilted law is easy to draw. Given $T$, tilting a normal vector adds its covariance matrix
 # times $\theta$ to its mean, so the mean becomes $TB\theta$. The density of $T$ is multiplied by
@@ -223,7 +225,8 @@ print(f"F = {F:.2f}: estimate / truth {value:.2f} ± {error:.2f}")
 assert abs(value - 1) < 4 * error < 0.25
 
 # %% [markdown]
-# The number of draws that found nothing now gives an error of a few per cent.
+# Twenty thousand plain draws seldom have a hit. As many tilted ones give an error of a few per
+# cent.
 #
 # We can do better still. Equation (2) gives the exact chance of a hit, given $T$ and $R$. So there
 # is no need to draw $M$, and we can record that chance in place of a hit or a miss. This is
@@ -290,7 +293,8 @@ plt.show()
 
 # %% [markdown]
 # **Figure 4.** The law of the variance, given the crash, is a single bump. A smaller variance can
-# hardly produce the crash, and a larger one is itself too unlikely.
+# hardly produce the crash, and a larger one is itself too unlikely. The dashed line is where the
+# derivation below puts the peak.
 #
 # **Laplace's method** evaluates an integral by replacing such a bump with a normal curve. We apply
 # it to the density of $Y$, which is a normal density averaged over $T$:
@@ -310,8 +314,8 @@ plt.show()
 # The first two terms are the large ones. Their sum peaks at $t = FL/2$, where it is $-FL$. That
 # gives the factor $e^{-FL} = x^F$.
 #
-# Their second derivative at the peak is $-4/FL$. A normal curve of height 1 with that curvature has
-# the area $\sqrt{\pi FL/2}$.
+# Their second derivative at the peak is $-4/(FL)$. A normal curve of height 1 with that curvature
+# has the area $\sqrt{\pi FL/2}$.
 #
 # For large $L$ the bump is narrow compared with its position, so we set $t = FL/2$ everywhere else.
 # The third term becomes $a \cdot r$, with $a = Fs$. The fourth is of order $1/L$, and we drop it.
@@ -407,7 +411,8 @@ plt.show()
 #
 # In a crash the second asset then falls much further than the first, and drops out of the sum. The
 # library applies the formula to the assets that remain, which it calls the **active set**. At a
-# correlation of exactly 0.5, the second asset is negligible only half of the time.
+# correlation of exactly 0.5, the second asset is negligible only half of the time, so the formula
+# is twice too large. The library warns of this borderline case.
 
 
 # %%
@@ -425,7 +430,7 @@ for rho in (0.0, 0.5, 0.9):
 
 # %% [markdown]
 # The formula also needs the crash to be deep, in two senses. It must be deep enough to forget the
-# starting values, which a 5% loss on twenty shares with a daily volatility of 2% is not.
+# starting values, which a 5% loss on twenty stocks with a daily volatility of 2% is not.
 #
 # It must also be deep enough to reach the exponential tail of $T$. In Heston's model, $T$ is the
 # integral of a variance that moves in time. If that variance barely moves, then $T$ is almost
@@ -448,7 +453,7 @@ compare("a calm Heston model", LogNormalMixture(calm, np.eye(2)), np.exp(-1))
 # left. Use the sampler for numbers. Both accept a drift, any gamma law for $T$, and Heston's model.
 #
 # An error bar measures the simulation, and not the model. Real volatility stays high for months,
-# and real shares grow more correlated in a panic. [Lesson 13](13_market_risk.ipynb) tests models
+# and real stocks grow more correlated in a panic. [Lesson 13](13_market_risk.ipynb) tests models
 # against real prices.
 #
 # We did not prove that the dropped terms vanish, which Genin does. For short positions, or a

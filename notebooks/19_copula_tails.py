@@ -73,8 +73,8 @@ def summary(terms):
 # Each line's loss $X_i$ has a **Pareto** law, $\mathbb{P}(X_i > t) = t^{-\alpha_i}$ for $t \ge 1$.
 # The **tail indices** are $\alpha = (2, 3)$, and a smaller index means a heavier tail.
 #
-# To make the losses depend on each other, we draw correlated standard normals $Z$, and stretch each
-# axis until it has the right law.
+# To make the losses depend on each other, we draw standard normals $Z$ with the correlation
+# $\rho = 0.5$, and stretch each axis until it has the right law.
 
 # %%
 ALPHA, LEVELS = np.array([2.0, 3.0]), np.array([FIRST, SECOND])
@@ -170,8 +170,9 @@ rk.plot.slider(draw, "correlation", np.arange(-6, 20) / 20, stills=(0, 0.3, 0.85
 #
 # $$g_I = b\,f_I, \qquad b = (\Sigma_{II})^{-1}. \tag{6}$$
 #
-# Each other coordinate of $z^*$ is then the mean of that normal, given $Z_I = f_I$. So an inactive
-# risk is one that the active risks already carry past its level.
+# Each other coordinate of $z^*$ is then the mean of that normal, given $Z_I = f_I$. Its variance
+# given them is $1 - \Sigma_{iI}\,b\,\Sigma_{Ii}$, which we will need later. An inactive risk is one
+# that the active risks already carry past its level.
 #
 # We need not try every subset to find $I$. Putting equation (5) into the Lagrangian leaves the
 # problem of minimising $g^\top\Sigma g/2 - g \cdot f$ over $g \ge 0$. That is non-negative least
@@ -250,8 +251,8 @@ assert np.isclose(np.log(mills_form(COV, f)), joint.asymptotic_log_joint_tail(LE
 
 # %% [markdown]
 # The formula also shows how the joint tail falls as the levels rise. Let them be $t_i = u\,x_i$,
-# with $u$ large. Since $\log\Phi(-f) \approx -f^2/2$, a Pareto law has
-# $f_i \approx \beta_i\sqrt{2\log(ux_i)}$, where $\beta_i = \sqrt{\alpha_i}$.
+# with fixed proportions $x_i$ and a large scale $u$. Since $\log\Phi(-f) \approx -f^2/2$, a Pareto
+# law has $f_i \approx \beta_i\sqrt{2\log(ux_i)}$, where $\beta_i = \sqrt{\alpha_i}$.
 #
 # Put that into the exponent $f \cdot g/2 = f^\top b\,f/2$, and expand the square roots to first
 # order in $\log x_i$. Apart from a constant and a power of $\log u$,
@@ -310,11 +311,13 @@ plt.show()
 # **Algorithm 2: minimax tilting for two risks.**
 #
 # 1. Find the $\theta$ that minimises the maximum of equation (12) over $z \ge f_1$.
-# 2. Draw $z$ from the truncated normal, by inverting its distribution function.
+# 2. Draw $z$ from the truncated normal, as $\theta - \Phi^{-1}(U\,\Phi(\theta - f_1))$ for a $U$
+#    that is uniform between 0 and 1.
 # 3. Average the terms $Y(z)$.
 #
 # With more risks, the library draws each normal in turn, given the earlier ones, and each has its
-# own $\theta$. We repeat all three samplers, to see both their errors and whether they know them.
+# own $\theta$. We repeat the shift, Algorithm 2 and the library's sampler, and compare each one's
+# actual spread with the error that it claims.
 
 
 # %%
@@ -382,12 +385,13 @@ plt.show()
 # The square is a corner for the normals $-Z$. So Algorithm 1 gives its chance $Q$, with
 # $f_i = -\Phi^{-1}(F_i(y))$.
 #
-# For the share, suppose that each $F_i$ starts like a power, with the index $\alpha_i$. Then
-# equation (10) holds at this end too. Inside the square, the active $X_i/y$ are independent, with
-# the distribution functions $q^{\pi_i}$. The inactive ones are negligible.
+# For the share, suppose that each $F_i$ starts like a power, so that $F_i(y)$ is about a constant
+# times $y^{\alpha_i}$ for small $y$. Then equation (10) holds at this end too. Inside the square,
+# the active $X_i/y$ are independent, and each is below a number $q$ with the chance $q^{\pi_i}$.
+# The inactive ones are negligible.
 #
 # The chance that such variables add up to less than 1 is a standard result, Dirichlet's integral.
-# It gives
+# With $\Gamma$ for the gamma function, it gives
 #
 # $$\mathbb{P}\Big(\sum_i X_i \le y\Big) \approx Q\;\frac{\prod_{i \in I}\Gamma(1 +
 # \pi_i)}{\Gamma(1 + \gamma)}. \tag{13}$$
@@ -455,9 +459,9 @@ for d in (2, 5, 20):
 # It does fail. The library estimates the dropped terms, and warns when they pass a factor of 5.
 #
 # A sampler can fail too, if the event has more than one likeliest point. Let two independent gains
-# have Cauchy's law, so that either can be hugely negative. Their sum is very low when *either* is.
-# The sum is Cauchy too, with twice the scale, which gives the truth. We shift only the first
-# normal.
+# have Cauchy's law, whose two tails fall only like $1/|x|$, so that either can be hugely negative.
+# Their sum is very low when *either* is. The sum is Cauchy too, with twice the scale, which gives
+# the truth. We shift only the first normal.
 
 # %%
 LOW = -1e7
@@ -502,8 +506,8 @@ assert abs(found.value - truth) < 4 * found.stderr and 1 - value > 10 * error
 # $\gamma = 2\alpha/(1 + \rho)$.
 #
 # The conditional probability is the joint tail over the single one, or about $u^{\alpha - \gamma}$.
-# For any $\rho < 1$ we have $\gamma > \alpha$, so it tends to zero. In a Gaussian copula, the
-# largest losses come alone.
+# For any $\rho < 1$ we have $\gamma > \alpha$, so it tends to zero. In a Gaussian copula, then, an
+# extreme enough loss on one line is almost never matched on the other.
 
 # %% tags=["solution"]
 pair = GaussianCopula([stats.pareto(2)] * 2, 0.6)
