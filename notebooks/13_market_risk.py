@@ -414,7 +414,7 @@ assert abs(batches.mean() - ahead.var[0.999].value) < 4 * error
 # ask what ten days with a one-in-a-million loss look like.
 
 # %%
-normals = rk.scenarios(ahead.problem, above=ahead.var[FAR].value, size=200, rng=SEED)
+normals = rk.scenarios(ahead.problem, above=ahead.var[FAR].value, size=2000, rng=SEED)
 shocks = ahead.model.shocks(normals)
 paths = np.cumprod(np.maximum(1 + ahead.model.returns(shocks, tomorrow), 0), axis=1)
 
