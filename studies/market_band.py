@@ -117,15 +117,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--histories", type=int, default=50, help="for each market")
     parser.add_argument("--workers", type=int, default=usable_cores())
+    parser.add_argument("--only", default="", help="the markets whose names hold these words")
     args = parser.parse_args()
     print("Percent of bands that hold the truth, at 99% / 99.9% / 99.99% / 99.9999%.\n")
     print("| market | histories | VaR, 90% band | ES, 90% | VaR, 95% | ES, 95% |")
     print("|---|--:|---|---|---|---|")
     with ProcessPoolExecutor(args.workers) as pool:
         found = {}
-        for market in MARKETS:
+        for market in (m for m in MARKETS if args.only in m.name):
             found[market] = list(pool.map(trial, [market] * args.histories, range(args.histories)))
             line(market.name + " †" * market.calibration, found[market])
     for name, marked in ("All marked †", True), ("All others, one day", False):
-        chosen = (m for m in MARKETS if m.calibration == marked and m.horizon == 1)
-        line(f"**{name}**", [held for market in chosen for held in found[market]])
+        if chosen := [m for m in found if m.calibration == marked and m.horizon == 1]:
+            line(f"**{name}**", [held for market in chosen for held in found[market]])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from rarekit.core import Statistic, Stream
+from rarekit.core import Estimate, Statistic, Stream
 from rarekit.market.filtering import TAIL_SHARE, FilteredFit, fit_filter
 
 REFITS = 100
@@ -16,6 +16,7 @@ REFITS = 100
 # calibrated on simulated markets; studies/market_band.py measures the coverage.
 _FILTER_ERROR = 0.04  # the volatility follows another rule
 _TAIL_ERROR = 0.005  # the tail thickens past the data: upwards only, times the squared depth
+_ONE_SIGMA = 0.6827  # the level of an interval that reaches one standard error each way
 
 
 def refit(model: FilteredFit, returns: np.ndarray, stream: Stream) -> list[FilteredFit]:
@@ -34,6 +35,17 @@ def band(value: float, noise: float, draws: np.ndarray, chance: float, ceiling: 
     up = math.hypot(down, _TAIL_ERROR * math.log(TAIL_SHARE / chance) ** 2)
     interval = partial(_interval, value, down, up)
     return Statistic.of(value, value * (down + up) / 2, interval=interval).within(high=ceiling)
+
+
+def at_ceiling(ceiling: float, commoner: Estimate | None) -> Statistic:
+    """A figure at the largest possible loss. Under another fit it is at least a commoner one."""
+    interval = partial(_down_to, commoner, ceiling)
+    low, _ = interval(_ONE_SIGMA)
+    return Statistic.of(ceiling, ceiling - low, interval=interval).within(high=ceiling)
+
+
+def _down_to(commoner: Estimate | None, ceiling: float, level: float) -> tuple[float, float]:
+    return 0.0 if commoner is None else commoner.ci(level)[0], ceiling
 
 
 def _spread(errors: np.ndarray) -> float:

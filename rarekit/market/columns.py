@@ -163,7 +163,7 @@ class Columns:
 
     def _shape(self, places: list[Place], like_tickers: bool) -> Shape:
         date, _, rows = places[0]
-        order = np.argsort(self.table.dates(date, self._dayfirst, rows), kind="stable")
+        order = np.argsort(np.array(self.table.dates(date, self._dayfirst, rows)), kind="stable")
         order = order if rows is None else np.array(rows)[order]
         values = np.full((len(order), len(places)), np.nan)
         for k, place in enumerate(places):

@@ -120,18 +120,15 @@ def forecast(
     3% ['Synthetic A', 'Synthetic B']
     """
     horizon, levels = check_horizon(horizon), check_levels(levels, LOWEST_LEVEL)
-    stressed = (
-        {} if volatility is None else {"variance": checks.positive("volatility", volatility) ** 2}
-    )
+    stress = None if volatility is None else checks.positive("volatility", volatility) ** 2
     with Run(**options) as run:
         book = load_portfolio(prices, weights, units, capital)
         check_length(book.log_returns, MIN_DAYS, "a forecast")
         fitted, returns = fit_window(book, slice(-WINDOW, None)), book.returns.to_numpy()[-WINDOW:]
         for doubt in _doubts(book, fitted, horizon):
             run.warn(doubt)
-        models = [
-            replace(fit, **stressed) for fit in (fitted, *refit(fitted, returns, run.stream()))
-        ]
+        fits = fitted, *refit(fitted, returns, run.stream())
+        models = [replace(fit, variance=stress or fit.variance) for fit in fits]
         outlook = Outlook(run, models, book.ceiling, horizon, options)
         pairs = [outlook.risk(1 - level) for level in levels]
     far = tuple(level for level in levels if is_extrapolated(book, level))

@@ -1,6 +1,7 @@
 """VaR and ES under a fitted filter: by formula for one day, and by simulation for more."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from rarekit.general.estimators import expectation
 from rarekit.general.problem import Problem
 from rarekit.general.quantile import quantile
 from rarekit.general.scenarios import NotReached, scenarios
-from rarekit.market.band import band
+from rarekit.market.band import at_ceiling, band
 from rarekit.market.filtering import FilteredFit, compounded_loss
 
 _SCENARIOS, _NEAR_VAR = 500, 100  # paths on which refits are compared; the mildest stand for VaR
@@ -34,9 +35,10 @@ class Outlook:
             self.most = float(_loss(models[0], ceiling, np.full((1, horizon), -math.inf))[0])
         self._deadline = Deadline(Settings(**options).max_seconds)
         self._ruin = 0.0  # the loss of everything is known to be at least this likely
+        self._commoner: Sequence[Estimate | None] = (None, None)  # the last VaR and ES short of it
 
     def risk(self, chance: float) -> list[Estimate]:
-        """VaR and ES, each with the band of the fit."""
+        """VaR and ES, each with the band of the fit. Ask for the commoner levels first."""
         if self.problem.dim == 1:
             starts = np.sqrt([model.variance for model in self.models])
             found = [m.one_day([chance], self.ceiling / x) for m, x in zip(self.models, starts)]
@@ -45,11 +47,12 @@ class Outlook:
             var = quantile(self.problem, chance, **self._next_options())
             self.run.spend(var.evaluations)
             if var.value < _ALL_BUT * self.most:
-                return self._beyond(var, chance)
+                self._commoner = pair = self._beyond(var, chance)
+                return pair
             self._ruin = chance
         doubt = f"With a chance above {self._ruin:.2g} the model loses all the capital, and stops."
-        ruin = replace(Statistic.exact(self.most), doubt=doubt)
-        return [self.run.estimate(ruin, method="filtered")] * 2
+        ruin = (replace(at_ceiling(self.most, x), doubt=doubt) for x in self._commoner)
+        return [self.run.estimate(statistic, method="filtered") for statistic in ruin]
 
     def _beyond(self, var: Estimate, chance: float) -> list[Estimate]:
         """Both figures from a simulated VaR, or neither if a budget leaves its tail unknown."""

@@ -139,8 +139,11 @@ def test_a_spent_budget_is_reported():
 
 def test_a_book_that_can_lose_everything_says_so():
     with pytest.warns(rk.EstimateWarning, match="loses all the capital"):
-        today = forecast(PRICES, {"A2": 30, "Cash": -29}, 3, [0.999, FAR], rtol=0.1, **QUIET)
-    assert {x.value for x in (*today.var.values(), *today.es.values())} == {1}
+        today = forecast(PRICES, {"A2": 30, "Cash": -29}, 3, [0.9, 0.999, FAR], rtol=0.1, **QUIET)
+    for measure in today.var, today.es:
+        common, *ruin = measure.values()
+        assert {x.value for x in ruin} == {1} and common.value < 1
+        assert {x.ci() for x in ruin} == {(common.ci()[0], 1)}  # ruin is as uncertain as the fit
     assert today.var[FAR].evaluations == today.var[0.999].evaluations
 
 

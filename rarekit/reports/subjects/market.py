@@ -110,7 +110,7 @@ class MarketStudy:
 
         def replay(name: str) -> market.Backtest:
             book = self._long_run.book if name == "variance_gamma" else self.book
-            options: Options = {**self.options, "rtol": _BACKTEST_RTOL}
+            options = self._to(_BACKTEST_RTOL)
             return market.backtest(book, None, self.horizon, model=name, levels=levels, **options)
 
         names = dict.fromkeys([self.model, *MODELS])
@@ -124,7 +124,7 @@ class MarketStudy:
         if self.model == "variance_gamma" and self._long_run.book is self.book:
             # The tolerance applies to what is left of each holding, so it must be small.
             rtol = _CRASH_ERROR * abs(var) / (1 - var) + 1e-5
-            left = self._long_run.mixture.stress(1 - var, **{**self.options, "rtol": rtol})
+            left = self._long_run.mixture.stress(1 - var, **self._to(rtol))
             falls = 1 - np.array([holding.value for holding in left]) / shares
             errors = np.array([holding.stderr for holding in left]) / shares
         else:
@@ -261,7 +261,7 @@ class MarketStudy:
         return f"{passed} it takes no account of today's volatility."
 
     def _forecast(self, levels: list[float], volatility: float | None = None) -> market.Forecast:
-        options: Options = {**self.options, "rtol": min(_FILTER_RTOL_FACTOR * self.rtol, 0.5)}
+        options = self._to(min(_FILTER_RTOL_FACTOR * self.rtol, 0.5))
         found = market.forecast(
             self.book, None, self.horizon, levels, volatility=volatility, **options
         )
@@ -272,11 +272,15 @@ class MarketStudy:
     @cached_property
     def _long_run(self) -> LongRun:
         view = mixture_view(self.book, most=_MOST_COMPARED if self.model == "filtered" else np.inf)
-        fit, options = market.fit(view), {**self.options, "rtol": self.rtol}
+        fit, options = market.fit(view), self._to(self.rtol)
         mixture, plain = (law(view.weights, self.horizon) for law in (fit.mixture, fit.lognormal))
         levels = sorted({*_CURVE_LEVELS, *self.levels})
         risks = (law.risk(levels, initial=1.0, **options) for law in (mixture, plain))
         return LongRun(view, fit, mixture, *risks)
+
+    def _to(self, rtol: float) -> Options:
+        """The options of a simulation to this precision."""
+        return {**self.options, "rtol": rtol}
 
     def _attempt(self, name: str, compute: Callable[[], _T]) -> _T | None:
         try:
