@@ -30,6 +30,8 @@ from rarekit.proposal import modes
 _TOLERANCE, _ITERATIONS = 1e-3, 60
 # A descent that ends with point and gradient less aligned than this has met a kink or noise.
 _SMOOTH = 0.999
+# A count or a sample has no slope between its jumps, so its gradient needs this many deviations.
+_STEP_OVER_JUMPS = 0.75
 # Points closer than this cosine are one way. Descents on a rough score scatter far more.
 _SAME, _SAME_IF_ROUGH = 0.99, 0.5
 # A rough score has countless local design points, and the list would never end.
@@ -171,10 +173,15 @@ class _Finder:
         self.found.sort(key=lambda found: round(found.distance, 4))
 
     def _descend(self, probe: Probe, start: np.ndarray) -> _Found | None:
-        descent = modes.descend(probe, start, self._generator, self._known, _TOLERANCE, _ITERATIONS)
+        stepped = any(marginal.stepped for marginal in self.task.problem.marginals)
+        step = _STEP_OVER_JUMPS if stepped else None
+        descent = modes.descend(
+            probe, start, self._generator, self._known, _TOLERANCE, _ITERATIONS, step
+        )
         if descent.point is None or self._known(descent.point):
             return None
-        return _Found(descent.point, descent.alignment > _SMOOTH, 0.0 if descent.flat else math.nan)
+        smooth = descent.alignment > _SMOOTH and not stepped
+        return _Found(descent.point, smooth, 0.0 if descent.flat else math.nan)
 
     def _known(self, point: np.ndarray) -> bool:
         return any(

@@ -145,13 +145,15 @@ def descend(
     known: Callable[[np.ndarray], bool] = lambda point: False,
     tolerance: float = 0.05,
     iterations: int = _MOST_ITERATIONS,
+    step: float | None = None,
 ) -> Descent:
     """Walk along the boundary towards the origin, from the ray through `start`.
 
     Each step turns the ray towards the gradient and finds the boundary on it again. That is the
     iteration of Hasofer and Lind (1974) without its linear guess of the distance, so a score that
     grows exponentially does no harm. A turn that ends further out is halved. The walk stops when
-    the angle is under `tolerance`, or at a point that is `known`.
+    the angle is under `tolerance`, or at a point that is `known`. Gradients are differences over
+    `step`, which by default suits the tolerance.
     """
 
     def boundary(ray: np.ndarray, guess: float) -> np.ndarray | None:
@@ -168,7 +170,7 @@ def descend(
         if surface.dim > _FLATNESS_DRAWS and _is_flat(surface, point, generator, tolerance):
             return Descent(point, 1.0, True, (*gradients, point / np.linalg.norm(point)))
         radius = float(np.linalg.norm(point))
-        slopes = gradient(surface, point, min(_GRADIENT_STEP, tolerance**1.3))
+        slopes = gradient(surface, point, step or min(_GRADIENT_STEP, tolerance**1.3))
         if not slopes.any():
             return Descent(point, gradients=tuple(gradients))
         slopes /= np.abs(slopes).max()

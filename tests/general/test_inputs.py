@@ -362,3 +362,13 @@ def test_names_reach_design_points_and_their_plot():
     assert "rates = " in repr(ways)
     axes = rk.plot.design_points(ways, ax=Figure().subplots())
     assert any("rates" in text.get_text() for text in axes.findobj(Text))
+
+
+def test_a_sample_takes_its_part_in_a_design_point():
+    sample = stats.norm.ppf((np.arange(500) + 0.5) / 500)
+    problem = rk.Problem(total, marginals=[sample, stats.norm(0, 2)])
+    with pytest.warns(rk.EstimateWarning):
+        (way,) = rk.design_points(problem, above=10, rng=1, rtol=0.1)
+    # A normal law in the sample's place gives 2 and 8. The sample's values are 0.04 apart there.
+    np.testing.assert_allclose(way.x, [2, 8], atol=0.15)
+    assert way.beta == pytest.approx(10 / 5**0.5, abs=0.02) and not way.smooth

@@ -74,6 +74,11 @@ class Marginal:
         assert self.standard is not None
         return self.loc + self.scale * np.array(self.standard.support)
 
+    @property
+    def stepped(self) -> bool:
+        """Whether the input moves in jumps, as a count or a sample does."""
+        return self.empirical or bool(self.standard and self.standard.discrete)
+
     def from_normal(self, z: np.ndarray) -> np.ndarray:
         """The quantiles at the probabilities Phi(z), for an array of any shape."""
         return self.loc + self.scale * self.map.function(z)
