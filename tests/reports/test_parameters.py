@@ -105,6 +105,7 @@ def test_every_float_survives_a_run_file(x):
         (["desk.py", "-p", "scale=-2"], ["'scale'", "'-2'"]),
         (["tail", "--tail-levels", "99.9"], ["Did you mean 0.999 or 99.9%?"]),
         (["credit", "desk.py", "-p", "level", "99.9"], ["Did you mean 0.999 or 99.9%?"]),
+        (["tail", "desk.py"], ["'model'", "as in desk.py:problem"]),
         (["tial"], ["'tial'", "Did you mean 'tail'?"]),
         (["missing.yaml"], ["missing.yaml"]),
     ],

@@ -1,5 +1,6 @@
 """Publishing and reusing finished work. A stand-in executes the notebooks, so no kernel starts."""
 
+import json
 import os
 import tempfile
 from pathlib import Path
@@ -98,6 +99,20 @@ def test_only_the_previous_reports_files_are_replaced(desk, earlier):
     publish(earlier, {"report.html": b"new", "results.json": b"{}"}, [])
     assert sorted(p.name for p in earlier.iterdir()) == ["notes.csv", "report.html", "results.json"]
     assert desk.exists()
+
+
+def test_a_sweep_of_the_first_release_opens_and_is_replaced(desk, write, executed):
+    """It has no hashes of its files and no keys of its runs, so nothing in it is reused."""
+    files = ["report.html", "sweep.xlsx", "run-1/report.html", "run-1/results.json"]
+    old = {"format": 1, "runs": [{"folder": "run-1", "varied": {"scale": 1}}], "files": files}
+    for name in files:
+        write(f"out/{name}", "old")
+    assert reports.load(write("out/results.json", json.dumps(old))) == old
+    new = reports.load(reports.run(desk, sweep={"scale": [1, 2]}, out="out"))
+    assert executed == [1, 2] and not list(Path("out").rglob("*edited*"))
+    fields = "template template_sha256 title created parameters seed versions seconds inputs"
+    assert {*old, *fields.split(), "warnings"} <= set(new)
+    assert old["runs"][0].items() <= new["runs"][0].items()
 
 
 def test_a_file_of_ours_that_was_edited_is_kept(tmp_path):

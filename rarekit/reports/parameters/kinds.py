@@ -126,7 +126,10 @@ def _file(value: Any, context: Context) -> str:
 
 
 def _code(value: Any, context: Context) -> str:
-    file, _, name = _text(value, context).rpartition(":")
+    text = _text(value, context)
+    if text.endswith(".py"):
+        raise Mismatch(f" Add the name of the object in that file, as in {text}:problem.")
+    file, _, name = text.rpartition(":")
     if not (file.endswith(".py") and name.isidentifier()):
         raise Mismatch
     return f"{_file(file, context)}:{name}"
