@@ -84,9 +84,9 @@ plt.show()
 assert np.isclose(firms.score(z)[0], lowest[DEFAULTS - 1] / 36)
 
 # %% [markdown]
-# **Figure 1.** Left: the firms' values in an ordinary year. Right: each firm's lowest value, in
-# rising order. The blue point is the 101st, so more than 100 firms default if it is at the barrier
-# or below it.
+# **Figure 1.** Left: the firms' values in an ordinary year. Right: each firm's lowest value on the
+# dates after today, in rising order. The blue point is the 101st, so more than 100 firms default if
+# it is at the barrier or below it.
 #
 # The number of defaults would be a poor score. It moves in jumps, and cannot tell a firm that
 # nearly defaulted from a sound one. The blue point moves continuously, so we let the score $V$ be

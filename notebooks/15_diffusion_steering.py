@@ -186,7 +186,7 @@ def log_chances(cells):
 
 
 nodes, log_g = log_chances(40)
-STAGES = {BOTH: "both left", UP: "upper left", DOWN: "lower left"}
+STAGES = {BOTH: "both to touch", UP: "upper to touch", DOWN: "lower to touch"}
 fig, axes = plt.subplots(1, 3, figsize=(9.6, 3.3), sharey=True)
 for ax, (stage, name) in zip(axes, STAGES.items()):
     decades = np.maximum(log_g[::-1, stage].T / np.log(10), -29.9)

@@ -81,6 +81,7 @@ def test_runs_alone_with_a_changed_parameter(name, tmp_path):
     """For a replication, the changed parameter is a smaller size."""
     parameters = lessons.changed_parameters(SCRIPTS[name])
     assert parameters
+    parameters = lessons.fewer_repeats(SCRIPTS[name]) | parameters
     copy = shutil.copy(SCRIPTS[name].with_suffix(".ipynb"), tmp_path)
     papermill.execute_notebook(
         copy, None, parameters, cwd=tmp_path, progress_bar=False, kernel_manager_class=OwnKernel

@@ -9,12 +9,14 @@ import sys
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import jupytext
 from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "notebooks"
+FEWEST_REPEATS = 20  # with fewer, a share or a spread of runs says nothing
 
 
 def lessons() -> list[Path]:
@@ -38,11 +40,22 @@ def tagged(cell: NotebookNode, tag: str) -> bool:
     return tag in cell.metadata.get("tags", ())
 
 
-def changed_parameters(script: Path) -> dict[str, object]:
-    """The values that the parameters cell invites the reader to try, which the tests try too."""
+def _parameters(script: Path, pattern: str) -> dict[str, Any]:
+    """The names and values that the pattern finds in the lines of the parameters cell."""
     cells = [cell.source for cell in jupytext.read(script).cells if tagged(cell, "parameters")]
-    found = re.findall(r"^(\w+) = .*# .*\bTry (.+)\.$", "\n".join(cells), re.MULTILINE)
+    found = re.findall(pattern, "\n".join(cells), re.MULTILINE)
     return {name: ast.literal_eval(value) for name, value in found}
+
+
+def changed_parameters(script: Path) -> dict[str, Any]:
+    """The values that the parameters cell invites the reader to try, which the tests try too."""
+    return _parameters(script, r"^(\w+) = .*# .*\bTry (.+)\.$")
+
+
+def fewer_repeats(script: Path) -> dict[str, int]:
+    """A quarter of each number of repeats. nbval has already made them all."""
+    repeats = _parameters(script, r"^(\w*REPEATS) = (\w+)")
+    return {name: min(count, max(count // 4, FEWEST_REPEATS)) for name, count in repeats.items()}
 
 
 def with_navigation(script: Path) -> str:
