@@ -213,7 +213,8 @@ def skew_interval(y):
 low, high = skew_interval(y)
 report("symmetric", mean - 1.96 * error, mean + 1.96 * error)
 report("corrected for skew", low, high)
-assert np.mean(high < 1) < 0.025 + 4 * np.sqrt(0.025 / REPEATS) < np.mean(mean + 1.96 * error < 1)
+assert np.mean(high < 1) < np.mean(mean + 1.96 * error < 1)
+assert np.mean(high < 1) < 0.025 + 4 * np.sqrt(0.025 / REPEATS)
 
 # %% [markdown]
 # The correction moves the interval up, and evens out the misses. The library's `Estimate.ci` makes

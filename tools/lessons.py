@@ -16,7 +16,7 @@ from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "notebooks"
-FEWEST_REPEATS = 20  # with fewer, a share or a spread of runs says nothing
+FEWEST_REPEATS = 60  # the checks of coverage take a count of misses as normal, which needs dozens
 
 
 def lessons() -> list[Path]:
