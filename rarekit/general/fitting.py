@@ -94,7 +94,9 @@ def _first_fit(
     task: Task, found: Exploration, earlier: Fit | None, generator: np.random.Generator
 ) -> Fit | None:
     """The earlier proposal or the search's, with a law for the shaken points if there are any."""
-    proposal = found.ways.proposal() if earlier is None else earlier.proposal
+    climbed = found.chains is not None and found.ladder.reached
+    floor = found.ladder.log_probability - tuning.OUTWEIGHED if climbed else -math.inf
+    proposal = found.ways.proposal(floor=floor) if earlier is None else earlier.proposal
     pool = Pool.empty(task.dim) if earlier is None else earlier.pool
     if found.chains is not None:
         pool = pool.added(found.chains.z, _learnable(proposal, found.chains), generator)
@@ -130,8 +132,11 @@ def _learnable(proposal: Mixture | None, hits: Points) -> np.ndarray:
     jumps = [isinstance(law, Jumps) for law in proposal.laws] if proposal else []
     if proposal is None or len(hits.z) <= FEW_DIMENSIONS or not any(jumps):
         return hits.shares
-    others = 1 - proposal.responsibilities(hits.z)[jumps].sum(axis=0)
-    return hits.shares * (others > 0.5)
+    nearest = proposal.responsibilities(hits.z)[jumps].sum(axis=0) > 0.5
+    # A jump may be the nearest law to a point that has not jumped, if no other law is near.
+    laws = [law for law in proposal.laws if isinstance(law, Jumps)]
+    jumped = np.any([law.has_jumped(hits.z) for law in laws], axis=0)
+    return hits.shares * ~(nearest & jumped)
 
 
 def _with_subspace(proposal: Mixture | None, law: Subspace) -> Mixture:

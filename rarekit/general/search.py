@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
+from rarekit.core import Statistic
 from rarekit.core.stream import Stopped
 from rarekit.general import tuning
 from rarekit.general.collecting import Points
@@ -136,12 +137,12 @@ class Ways:
             basis = _span([region.law.mean for region in best if region.converged])
         return None if basis is None else basis[:, :_MOST_DIRECTIONS]
 
-    def proposal(self, part: float = 1.0) -> Mixture | None:
-        """One mixture for all the ways, or for that part of the distance to each."""
+    def proposal(self, part: float = 1.0, floor: float = -math.inf) -> Mixture | None:
+        """One mixture for the ways with a log mass over `floor`, at `part` of their distance."""
         logs = self.log_masses
-        if not len(logs):
+        if not (logs > floor).any():
             return None
-        masses = np.exp(logs - logs.max()) * (logs > logs.max() - tuning.NEGLIGIBLE)
+        masses = np.exp(logs - logs.max()) * (logs > max(logs.max() - tuning.NEGLIGIBLE, floor))
         sizes = np.cumsum([len(self.regions), *(len(pushes.axes) for pushes in self.pushes)])
         of_regions, *of_pushes, of_turned = np.split(masses, sizes)
         laws: list[tuple[Law, float]] = []
@@ -264,8 +265,9 @@ class _Searcher:
         untried = self.from_hits(hits)
         scarce = hits.shape[1] < tuning.ENOUGH_WIDE_HITS and self._task.cramped
         if untried or scarce:
-            # Good and Turing's count of what has not been seen, with a margin.
-            odds = (untried + 2) / (hits.shape[1] - untried + 1)
+            # The least share of such hits that the known ways explain, by the binomial interval.
+            explained = Statistic.binomial(hits.shape[1] - untried, hits.shape[1]).ci()[0]
+            odds = 1 / explained - 1 if explained else math.inf
             self.ways = replace(self.ways, unsearched=self.ways.unsearched + odds)
 
     def from_hits(self, hits: np.ndarray) -> int:

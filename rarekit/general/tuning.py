@@ -71,6 +71,8 @@ FEW_INPUT_MOVES = 12
 CURVE_PER_EFFORT, CURVE_DRAWS = 1.0, (1000, 3000)
 
 # ---- Choose: the fit
+# A way this many nats less likely than a long climb's estimate is left to the shaken points.
+OUTWEIGHED = 7.0
 TRIAL_PER_EFFORT, SMALLEST_TRIAL, TRIAL_GROWTH = 0.4, 40, 1.6
 # A trial also costs at least this share of all fitting so far.
 TRIAL_SHARE = 0.2

@@ -121,6 +121,11 @@ class Jumps:
         rest = _diagonal_log_ratio(self.mean[None], self.scales[None], z)[0]
         return rest + normalise(self._log_parts(z))
 
+    def has_jumped(self, z: np.ndarray) -> np.ndarray:
+        """Whether each point has some input at least halfway to its jump."""
+        centres = self.centres[:, None]
+        return (z[self.axes] * centres >= centres**2 / 2).any(axis=0)
+
     def refitted(self, z: np.ndarray, weights: np.ndarray) -> "Jumps":
         if effective_size(weights) < _FEWEST_POINTS:
             return self
