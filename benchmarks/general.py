@@ -1,11 +1,14 @@
 """`rk.probability` beside OpenTURNS, and its cost in evaluations. Pilots always count."""
 
+from functools import partial
+
 import numpy as np
 from scipy import stats
 
 import rarekit as rk
 from benchmarks import numpy_models, peer
 from benchmarks.harness import main, row, timed
+from studies.cases import heavy
 
 # Independent answers, from conditional and importance samplers that share no code with rarekit.
 HEDGING_TRUTH, FIRMS_TRUTH = 3.132e-6, 5.044e-6
@@ -63,7 +66,7 @@ def hedging(repeats):
     asked = {"truth": HEDGING_TRUTH, "repeats": repeats, "below": -2.4}
     subset = theirs(peer.subset_sampling, numpy_models.hedging, 50, **asked)
     tight = ours(model, rtol=0.005, **asked)
-    compare("Hedging, built in: merit over subset sampling", ours(model, **asked), subset, 30)
+    compare("Hedging, built in: merit over subset sampling", ours(model, **asked), subset, 200)
     compare("the same at `rtol=0.005`", tight, subset, 1000)
     compare("the same by splitting alone", ours(model, method="splitting", **asked), subset, 30)
     compare("Hedging, both given one NumPy score", ours(plain, **asked), subset, 5)
@@ -85,20 +88,37 @@ def linear_events(repeats):
     effort("the same, two-sided", two, 100)
 
 
+def cost(what, run, truth, repeats, at_most):
+    """The mean evaluations to the default precision, and how far the worst run is from the truth."""
+    runs = Runs(lambda s: run(rng=s, workers=1), truth, repeats, warm=False)
+    miss = max(abs(found.value - truth) / found.stderr for found in runs.results)
+    detail = f"{runs}; worst miss {miss:.1f} standard errors"
+    row(f"{what}: evaluations", runs.evaluations, at_most=at_most, detail=detail)
+
+
+def evaluations(repeats):
+    for dim in 2, 10, 100:
+        run = partial(rk.probability, rk.Problem(linear(dim), dim), above=DEPTH)
+        cost(f"Linear, {dim} inputs", run, 1e-9, repeats, 30_000)
+    for case in heavy.CASES:
+        most = 150_000 if case.run.args[0].dim >= 1000 else 100_000
+        cost(case.name, case.run, case.truth, repeats, most)
+
+
 def firms(repeats):
-    model, asked = rk.models.Firms(), {"truth": FIRMS_TRUTH, "below": 1}
-    subset = theirs(peer.subset_sampling, numpy_models.firms, model.dim, repeats=repeats, **asked)
-    loose = ours(model, rtol=0.05, repeats=2 * repeats, **asked)
-    compare("Firms to 5%: merit over subset sampling", loose, subset, 20)
-    effort("Firms: work per unit of variance", ours(model, repeats=2 * repeats, **asked), 400)
-    alone = ours(model, method="splitting", rtol=0.1, repeats=6 * repeats, **asked)
-    effort("the same by splitting alone, `rtol=0.1`", alone, 1270)
+    """The peer takes minutes a run, so this counts only our own evaluations."""
+    model, asked = rk.models.Firms(), {"truth": FIRMS_TRUTH, "below": 1, "repeats": repeats}
+    loose = ours(model, rtol=0.05, **asked)
+    row("Firms to 5%: CPU seconds", loose.seconds, detail=str(loose))
+    effort("Firms: work per unit of variance", loose, 400)
+    effort("the same by splitting alone", ours(model, method="splitting", rtol=0.1, **asked), 1270)
 
 
 def benchmark(quick):
-    hedging(6 if quick else 80)
-    linear_events(4 if quick else 40)
-    firms(1 if quick else 4)
+    evaluations(2 if quick else 10)
+    hedging(6 if quick else 40)
+    linear_events(4 if quick else 20)
+    firms(2 if quick else 8)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,8 @@ def dimensions(quick):
         _, seconds, evaluations, peak = in_new_process(problem, rtol=0.1 if quick else 0.02)
         detail = f"{seconds:.1f} CPU s, {evaluations:,.0f} evaluations"
         row(f"Linear at 1e-9, {dim:,} inputs: peak GB", peak, at_most=1, detail=detail)
-        _, seconds, evaluations, _ = in_new_process(problem, method="splitting", rtol=0.1)
+        row("the same: CPU seconds", seconds, at_most=20)
+        _, seconds, evaluations, _ = in_new_process(problem, method="splitting", rtol=0.3)
         costs[dim] = 1e9 * seconds / evaluations / dim
     detail = f"{costs[10_000]:.1f} against {costs[1_000]:.1f} ns for each input of an evaluation"
     ratio = costs[10_000] / costs[1_000]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -41,6 +41,8 @@ _BACKTEST_RTOL = 0.01  # far below the noise in a count of breaches
 # Where fewer breaches are expected, twice as many would seldom fail the backtest.
 _TELLING_BREACHES = 5
 _CRASH_ERROR = 0.003  # of each holding's simulated fall, as a share of VaR
+# Programs that read results.json find the same fields whichever model gave the headline.
+_NO_TILT = {"tilt": None, "variance_tilt": None}
 _T = TypeVar("_T")
 
 
@@ -75,7 +77,14 @@ class MarketStudy:
     @cached_property
     def risk(self) -> Risk:
         """That of the chosen model."""
-        return self._forecast(self.levels) if self.model == "filtered" else self._long_run.risk
+        if self.model != "filtered":
+            return self._long_run.risk
+        forecast = self._forecast(self.levels)
+        var, es = (
+            {q: replace(x, diagnostics={**_NO_TILT, **x.diagnostics}) for q, x in found.items()}
+            for found in (forecast.var, forecast.es)
+        )
+        return replace(forecast, var=var, es=es)
 
     @cached_property
     def long_run(self) -> LongRun | None:
