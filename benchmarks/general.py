@@ -89,7 +89,7 @@ def linear_events(repeats):
 
 
 def cost(what, run, truth, repeats, at_most):
-    """The mean evaluations to the default precision, and how far the worst run is from the truth."""
+    """The mean evaluations to the default precision, and the worst run's miss."""
     runs = Runs(lambda s: run(rng=s, workers=1), truth, repeats, warm=False)
     miss = max(abs(found.value - truth) / found.stderr for found in runs.results)
     detail = f"{runs}; worst miss {miss:.1f} standard errors"
