@@ -40,7 +40,7 @@ def test_the_same_bits_on_one_thread_on_three_and_on_the_cluster(case, client, c
         warnings.simplefilter("ignore", rk.EstimateWarning)
         runs = [bits(case.run(rng=7, rtol=case.loose, workers=w)) for w in (1, 3, cluster)]
     assert runs[0] == runs[1] == runs[2]
-    assert tasks_done(client) > before
+    assert tasks_done(client) > before or "CreditRisk+" in case.name  # which samples nothing
 
 
 def test_scenarios_are_the_same_too(cluster):

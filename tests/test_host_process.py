@@ -11,11 +11,13 @@ SCRIPT = """
 import csv, os, resource, signal, sys, warnings
 import numpy as np, scipy.linalg, threadpoolctl
 
-def faults():
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    for _ in range(30):
+def returns_freed_memory():
+    # Memory that went back to the system faults when it is used again, if only once a huge page.
+    faults = []
+    for _ in range(10):
         np.ones(2**21)  # Larger than any gap that the imports leave in the heap.
-    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+        faults.append(resource.getrusage(resource.RUSAGE_SELF).ru_minflt)
+    return min(np.diff(faults)) > 0
 
 def settings():
     threads = [library["num_threads"] for library in threadpoolctl.threadpool_info()]
@@ -25,12 +27,12 @@ def settings():
         threads, signal.getsignal(signal.SIGINT), warnings.showwarning, csv.field_size_limit(),
     )
 
-faults_before, before = faults(), settings()
+before = settings()
 import rarekit as rk
 assert "pandas" not in sys.modules and issubclass(rk.TableError, ValueError)
 rk.levy.price(rk.levy.Brownian(0.2), rk.levy.Put(0.5, 1), rtol=0.003, workers=2)
 assert settings() == before
-assert faults() > faults_before / 4, "the allocator no longer returns freed memory"
+assert returns_freed_memory()
 """
 
 

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from rarekit.core import Statistic
 from rarekit.core.estimate import restated
 from rarekit.credit import CreditRiskPlus, Portfolio, risk, tail_mean, tail_probability
@@ -42,6 +44,7 @@ def _contribution(label, book, level, dof=None, **options):
 
 def _banding(rng, rtol=0.02, **options):
     """A random CreditRisk+ book's VaR over its exact one. Nothing else varies between runs."""
+    rng = np.random.default_rng(rng)
     sizes, weights = rng.integers(1, 10_000, 20), rng.dirichlet([1, 1], 20)[:, :1]
     book = CreditRiskPlus(sizes, 0.05, weights=weights, variances=1.0)
     found, exact = (_measure("var", book, 0.999, rtol=r, **options) for r in (rtol, 1e-9))
