@@ -12,6 +12,7 @@ class Case:
 
     `source` says in a few words where `truth` comes from. `loose` is the rtol of the many cheap
     runs. `discrete` marks an answer on a lattice, whose interval must cover but may over-cover.
+    A case whose runs take a minute has a `seed_share` below 1, and gets that share of the seeds.
     """
 
     name: str
@@ -21,3 +22,4 @@ class Case:
     truth_stderr: float = 0.0
     loose: float = 0.1
     discrete: bool = False
+    seed_share: float = 1.0

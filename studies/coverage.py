@@ -153,7 +153,7 @@ def main():
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     jobs = [
-        (subject, index, loose, seeds, args)
+        (subject, index, loose, math.ceil(seeds * case.seed_share), args)
         for subject, listed in load(args.only).items()
         for index, case in enumerate(listed)
         for loose, seeds in zip((True, False), args.seeds)

@@ -29,9 +29,9 @@ def ruin(x):
     return np.cumsum(x[:, :300] - 1.5 * x[:, 300:], axis=1).max(axis=1)
 
 
-def probability(name, problem, above, truth, source=CONVOLVED, known_to=1e-4):
+def probability(name, problem, above, truth, source=CONVOLVED, known_to=1e-4, **options):
     run = partial(rk.probability, problem, above=above)
-    return Case(name, run, truth, source, known_to * truth)
+    return Case(name, run, truth, source, known_to * truth, **options)
 
 
 LARGEST = rk.Problem(lambda x: x.max(axis=1), 1000)
@@ -59,5 +59,6 @@ CASES = [
         1.080e-6,
         "closed form",
         1e-3,
+        seed_share=0.05,
     ),
 ]
