@@ -88,6 +88,8 @@ def speed(quick):
     runs = [timed(lambda seed=seed: tilted(seed)) for seed in range(3 if quick else 11)][1:]
     assert all(abs(es.value - ES) < 4 * es.stderr for es, _ in runs)
     ours = np.mean([seconds for _, seconds in runs])
+    scenarios = np.mean([es.evaluations for es, _ in runs])
+    row("sample book, 99.99% ES to 0.1%: our scenarios", scenarios)
     needed = plain_scenarios_needed(book, VAR, ES, 400)
     size = 64 * (50 if quick else 300)
     rivals = [("plain NumPy", lambda: plain_losses(book, size, rng), 5000)]

@@ -89,6 +89,7 @@ def benchmark(quick):
             f"CIR above 0.3 to 1%: CPU of {name} over ours", seconds / ours, at_least, detail=detail
         )
 
+    row("the same: our paths", exact(ERROR).evaluations)
     cvs = [_cv(RATE, above=level) for level in (0.2, 0.3, 0.4, 0.5, 0.7)]
     row("largest CV per path, CIR, 1e-3 to 1e-20", max(cvs), at_most=5)
     cvs = [_cv(SPREAD, above=a, below=-b) for a, b in ((1.5, 1), (3, 2), (3, 3), (4, 3))]

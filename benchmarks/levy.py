@@ -85,6 +85,7 @@ def time_to_accuracy(rtol, paths):
         f"{ours:.1f} s, from a run to {result.rel_error:.2%}; NumPy's {plain:,.0f} s is projected"
     )
     row("time to 0.1% on the K = 0.5 Asian, NumPy over ours", plain / ours, 100, detail=detail)
+    row("the same: our paths", result.evaluations * (rtol / 0.001) ** 2)
 
 
 def solver_speed():
