@@ -47,6 +47,7 @@ def audit(task: Task, found: Exploration, fit: Fit) -> Audit:
     effort = (
         min(ladder.cost, tuning.MOST_AUDIT_PER_RTOL) if found.thorough else tuning.AUDIT_PER_RTOL
     ) / rtol
+    effort = max(effort, tuning.AUDIT_OF_SPENT * run.evaluations)
     effort = min(effort, tuning.AUDIT_SHARE * run.remaining)
     if fit.hits is None or effort < 8 * tuning.FEWEST_AUDIT_CHAINS:
         return Audit()

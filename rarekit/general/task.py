@@ -42,13 +42,16 @@ class Task:
     @property
     def effort(self) -> float:
         """The unit in which exploring spends evaluations. It follows rtol and the budget."""
-        wanted = max(self.care, tuning.TIGHTEST_RTOL) ** -2
-        return min(wanted, tuning.EFFORT_SHARE * self.run.remaining)
+        return min(self._wanted_effort, tuning.EFFORT_SHARE * self.run.remaining)
 
     @property
     def cramped(self) -> bool:
         """Whether the budget, and not rtol, limits exploring."""
-        return self.effort < self.care**-2 / 2
+        return self.effort < self._wanted_effort / 2
+
+    @property
+    def _wanted_effort(self) -> float:
+        return max(self.care, tuning.TIGHTEST_RTOL) ** -2
 
 
 class Probe:

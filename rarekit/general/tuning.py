@@ -97,6 +97,9 @@ QUICK_COST = 80
 # ---- Choose: the audit
 # It costs this many evaluations over rtol, or after a long climb up to the second figure.
 AUDIT_PER_RTOL, MOST_AUDIT_PER_RTOL = 80, 20_000
+# A proposal that was costly to find is likelier to have holes, so its audit costs at least this
+# share of all that came before.
+AUDIT_OF_SPENT = 0.2
 AUDIT_SHARE, FEWEST_AUDIT_CHAINS = 0.12, 16
 # Past this rtol the audit is too small to vouch for a proposal that was learned from points
 # alone, so that one must beat splitting by a factor of rtol over this.

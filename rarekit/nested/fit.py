@@ -15,6 +15,10 @@ from rarekit.general.problem import Problem, call_on_rows
 from rarekit.nested.bases import MAX_TERMS, Basis, Given, LocalPolynomial, Polynomial, Regression
 
 MAX_VARIABLES = 255
+# Prices in cross-validation, in squared errors of one point. Among many candidates a wiggly one
+# would often win by luck, so each doubling of the terms has a price. Cells pay more: their fit
+# jumps at each edge, and the outer function's tangent cannot cancel an error that jumps.
+_PRICE_OF_DOUBLING, _PRICE_OF_CELLS = 5, 15
 _NAMED: dict[str, tuple[Basis, ...]] = {
     "auto": (Polynomial(), LocalPolynomial()),
     "polynomial": (Polynomial(),),
@@ -239,13 +243,18 @@ def _climb(family: Basis, folds: list[Any], bounds: tuple[float, float]) -> tupl
     best, failures = (math.inf, family), 0
     for basis in family.sizes(variables, points):
         error = sum(_error(basis, bounds, *fold) for fold in folds)
-        # Among many candidates a wiggly one would often win by luck, so size has a small price.
-        error *= 1 + 5 * math.log2(max(basis.count_terms(variables), 2)) / points
+        error *= 1 + _price(basis, variables) / points
         best, failures = ((error, basis), 0) if error < best[0] else (best, failures + 1)
         # Symmetry can make one degree useless and the next one vital.
         if failures == 2:
             break
     return best
+
+
+def _price(basis: Basis, variables: int) -> float:
+    doublings = math.log2(max(basis.count_terms(variables), 2))
+    has_cells = isinstance(basis, LocalPolynomial) and (basis.cells or 1) > 1
+    return _PRICE_OF_DOUBLING * doublings + _PRICE_OF_CELLS * has_cells
 
 
 def _score_is_usable(design: Design) -> bool:
