@@ -12,7 +12,7 @@ class Case:
 
     `source` says in a few words where `truth` comes from. `loose` is the rtol of the many cheap
     runs. `discrete` marks an answer on a lattice, whose interval must cover but may over-cover.
-    A case whose runs take a minute has a `seed_share` below 1, and gets that share of the seeds.
+    A case whose runs take seconds has a `seed_share` below 1, and gets that share of the seeds.
     """
 
     name: str

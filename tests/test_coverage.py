@@ -35,6 +35,11 @@ def test_awkward_cases_meet_the_target(name):
     assert summary["passed"] and 0.7 < summary["ratio"] < 1.4, summary
 
 
+def test_a_fit_whose_noise_jumps_over_the_outer_threshold_is_not_chosen():
+    """At this seed two cells predict a little better than a line, and are 8 errors too high."""
+    assert study("nested probability: a jump", [136])["worst"] < 4
+
+
 @pytest.mark.parametrize(
     ("claimed", "outlier", "warned", "passed"),
     [

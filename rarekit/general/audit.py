@@ -41,7 +41,7 @@ class Audit:
 def audit(task: Task, found: Exploration, fit: Fit) -> Audit:
     """Shaken hits find what borders on the proposal, and the climb what the score leads to.
 
-    The regions that stay unseen may hold half of rtol of the event, so the work grows as 1 / rtol.
+    The regions that stay unseen may hold a share of rtol of the event: work grows as 1 / rtol.
     """
     run, ladder, rtol = task.run, found.ladder, task.care
     effort = (
@@ -52,7 +52,7 @@ def audit(task: Task, found: Exploration, fit: Fit) -> Audit:
     if fit.hits is None or effort < 8 * tuning.FEWEST_AUDIT_CHAINS:
         return Audit()
     shaken = _shaken(task, found, fit.hits, effort / 2 if found.thorough else effort)
-    samples = [(shaken, max(rtol / 2, 1.5 / len(shaken)))]
+    samples = [(shaken, max(tuning.UNSEEN_NEARBY * rtol, 1.5 / len(shaken)))]
     check, counts = Statistic.not_reached(), None
     if ladder.reached and found.thorough:
         splitting = Splitting(task.problem, task.event, ladder.levels, ladder.shakes, effort)

@@ -1,4 +1,4 @@
-"""The basket's sensitivities, and the fractional SABR model's far wing."""
+"""The basket's sensitivities, the fractional SABR model's far wing, and the firms' defaults."""
 
 from functools import partial
 
@@ -52,4 +52,12 @@ CASES = [
     Case("rough volatility, implied volatility", implied_vol, 0.620989, SEPARATE, 1.7e-4),
     Case("rough volatility, Lee's moment", moment, 2.62611, SEPARATE, 0.0015),
     Case("rough volatility, put by rk.expectation", put_by_scores, 1.41566e-3, SEPARATE, 2.1e-6),
+    Case(
+        "101 of 125 firms default",
+        partial(rk.probability, rk.models.Firms(), below=1),
+        5.04375e-6,
+        SEPARATE,
+        1.8e-8,
+        seed_share=0.15,
+    ),
 ]

@@ -17,6 +17,8 @@ from studies.cases.general import (
     HEDGING,
     HEDGING_TRUTH,
     TEN_TRUTH,
+    THIN,
+    THIN_TRUTH,
     TWO_SIDED,
     WORST_OF_TEN,
     deceptive,
@@ -49,6 +51,21 @@ def test_a_precise_linear_event_in_200_dimensions_is_cheap(sides, fold):
     estimate = rk.probability(linear(200, fold), above=6, rtol=0.005, rng=0)
     assert_agrees(estimate, sides * tail(6), rtol=0.005)
     assert estimate.evaluations * 0.005**2 < 10
+
+
+@pytest.mark.parametrize("rtol", [0.005, 0.002])
+def test_a_precise_run_with_no_budget_is_not_told_of_one(rtol):
+    estimate = rk.probability(THIN, above=3, rtol=rtol, rng=0)
+    assert not estimate.warnings
+    assert_agrees(estimate, THIN_TRUTH, rtol=rtol)
+
+
+@pytest.mark.parametrize("seed", [14, 16])
+def test_a_costly_search_is_followed_by_an_audit_that_sees_its_holes(seed):
+    """With an audit of a hundredth of the search's cost, these seeds are over 10% too low."""
+    estimate = rk.probability(rk.models.Firms(), below=1, rtol=0.05, rng=seed)
+    assert_agrees(estimate, 5.04375e-6, 1.8e-8, rtol=0.05)
+    assert estimate.value == pytest.approx(5.04375e-6, rel=0.1)
 
 
 def test_hedging_is_cheap():
