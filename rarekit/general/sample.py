@@ -65,7 +65,9 @@ def draw(task: Task, choice: Choice, question: Question, final: bool) -> Sample:
         # It may be the payoff that needs more draws, which is no fault of the sampler's.
         if (chance := _probability(sampler, tally)).rel_error > 1.5 * run.rtol:
             return Sample(tally, chance, overran=True)
-        tally = more(start=tally)
+        error = max(statistic.rel_error for statistic in watched(tally))
+        needed = tally.count * min(error / run.rtol, _BLOCKS) ** 2
+        tally = more(start=tally, block=_block(sampler, needed))
     return Sample(tally, _probability(sampler, tally))
 
 
