@@ -41,7 +41,7 @@ class Audit:
 def audit(task: Task, found: Exploration, fit: Fit) -> Audit:
     """Shaken hits find what borders on the proposal, and the climb what the score leads to.
 
-    The regions that stay unseen may hold a share of rtol of the event: work grows as 1 / rtol.
+    The part of the event that may stay unseen shrinks with rtol, so the work grows as 1 / rtol.
     """
     run, ladder, rtol = task.run, found.ladder, task.care
     effort = (

@@ -44,6 +44,7 @@ def choose(
     if method == "crude" or (method == "auto" and found.common):
         edges = _edges(found.plain, task.event.level)
         reason = "as asked" if method == "crude" else "the event is not rare"
+        # The cost sizes the blocks, and a rare event needs long ones.
         hits = np.count_nonzero(found.plain >= task.event.level)
         cost = max(1 / tuning.COMMON, len(found.plain) / (hits + 1))
         return Choice(Crude(task.problem, task.event, edges), reason, cost)

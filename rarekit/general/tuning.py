@@ -97,13 +97,13 @@ QUICK_COST = 80
 # ---- Choose: the audit
 # It costs this many evaluations over rtol, or after a long climb up to the second figure.
 AUDIT_PER_RTOL, MOST_AUDIT_PER_RTOL = 80, 20_000
+AUDIT_SHARE, FEWEST_AUDIT_CHAINS = 0.12, 16
 # A proposal that was costly to find is likelier to have holes, so its audit costs at least this
 # share of all that came before.
 AUDIT_OF_SPENT = 0.2
 # The part of the event that borders on the proposal and may go undrawn, as a share of rtol. It
 # makes the estimate low, and a bias of a quarter of the error leaves an interval 94% coverage.
 UNSEEN_NEARBY = 0.25
-AUDIT_SHARE, FEWEST_AUDIT_CHAINS = 0.12, 16
 # Past this rtol the audit is too small to vouch for a proposal that was learned from points
 # alone, so that one must beat splitting by a factor of rtol over this.
 WELL_AUDITED = 0.0125

@@ -9,6 +9,14 @@ BASKET = rk.models.Basket()
 ROUGH = rk.models.FractionalSABR()
 WILD = rk.models.FractionalSABR(vol_of_vol=1, hurst=0.25, leverage=-0.5)
 SEPARATE = "a separate importance sampler"
+FIRMS = Case(
+    "101 of 125 firms default",
+    partial(rk.probability, rk.models.Firms(), below=1),
+    5.04375e-6,
+    SEPARATE,
+    1.8e-8,
+    seed_share=0.15,
+)
 
 
 def put(x, value):
@@ -52,12 +60,5 @@ CASES = [
     Case("rough volatility, implied volatility", implied_vol, 0.620989, SEPARATE, 1.7e-4),
     Case("rough volatility, Lee's moment", moment, 2.62611, SEPARATE, 0.0015),
     Case("rough volatility, put by rk.expectation", put_by_scores, 1.41566e-3, SEPARATE, 2.1e-6),
-    Case(
-        "101 of 125 firms default",
-        partial(rk.probability, rk.models.Firms(), below=1),
-        5.04375e-6,
-        SEPARATE,
-        1.8e-8,
-        seed_share=0.15,
-    ),
+    FIRMS,
 ]

@@ -24,6 +24,7 @@ from studies.cases.general import (
     deceptive,
     tail,
 )
+from studies.cases.models import FIRMS
 from tests.helpers import assert_agrees
 
 
@@ -63,9 +64,9 @@ def test_a_precise_run_with_no_budget_is_not_told_of_one(rtol):
 @pytest.mark.parametrize("seed", [14, 16])
 def test_a_costly_search_is_followed_by_an_audit_that_sees_its_holes(seed):
     """With an audit of a hundredth of the search's cost, these seeds are over 10% too low."""
-    estimate = rk.probability(rk.models.Firms(), below=1, rtol=0.05, rng=seed)
-    assert_agrees(estimate, 5.04375e-6, 1.8e-8, rtol=0.05)
-    assert estimate.value == pytest.approx(5.04375e-6, rel=0.1)
+    estimate = FIRMS.run(rtol=0.05, rng=seed)
+    assert_agrees(estimate, FIRMS.truth, FIRMS.truth_stderr, rtol=0.05)
+    assert estimate.value == pytest.approx(FIRMS.truth, rel=0.1)
 
 
 def test_hedging_is_cheap():
